@@ -1,0 +1,1 @@
+"""Dynamics-encoded deep learning: fit ODEs to noisy time series."""

@@ -1,0 +1,1 @@
+"""Errors, ensembles and verdicts."""

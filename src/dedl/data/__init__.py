@@ -1,0 +1,1 @@
+"""Time series: read, add noise, differentiate."""

@@ -1,0 +1,1 @@
+"""Equations, parsed once and evaluated on NumPy or torch."""

@@ -1,0 +1,35 @@
+"""Measured inputs as functions of time."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dedl.arrays import Array
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Samples `values` (K, m) at strictly increasing `times` (K,), with none missing.
+
+    Each is held until the next sample, or joined to it by a line if `interpolate`. The first and
+    last are held beyond the ends.
+    """
+
+    names: tuple[str, ...]
+    times: Array
+    values: Array
+    interpolate: bool = False
+
+    def __call__(self, t: Any) -> Array:
+        """The inputs (..., m) at times (...). At a jump, the value that follows it."""
+        if self.interpolate:
+            return np.stack([np.interp(t, self.times, column) for column in self.values.T], -1)
+        return self.values[np.maximum(np.searchsorted(self.times, t, side="right") - 1, 0)]
+
+    @property
+    def breaks(self) -> Array:
+        """The times where an input may jump or bend, across which no step should reach."""
+        changes = np.any(np.diff(self.values, axis=0) != 0, axis=1)
+        ends, starts = np.r_[False, changes], np.r_[changes, False]
+        return self.times[ends | starts if self.interpolate else ends]

@@ -1,0 +1,1 @@
+"""The workflow's config, its grid of experiments, and one entry point a rule."""

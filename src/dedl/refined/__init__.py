@@ -1,0 +1,1 @@
+"""Our method: true states as unknowns, the scheme's defect in the loss."""

@@ -1,0 +1,1 @@
+"""Figures, tables and LaTeX. The only package that imports matplotlib."""

@@ -1,0 +1,1 @@
+"""Fixed-step integrators: Fehlberg, Adams-Bashforth, Adams-Moulton and BDF."""
