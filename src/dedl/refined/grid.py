@@ -1,0 +1,88 @@
+"""The intervals on which an experiment's true states are piecewise polynomials."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from dedl.arrays import Array
+from dedl.data.series import Series
+from dedl.refined.steps import Step
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """K intervals of s stages: N = K s + 1 nodes, at which the states (N, n) are the unknowns.
+
+    The grid need not pass through the samples, so it may be coarser or finer than they are.
+    """
+
+    step: Step
+    edges: Array  # (K + 1,) increasing times
+    clock: Array  # (K + 1,) the same times, counted in gaps between samples
+    t0: float  # the edge at which the initial state holds
+
+    @cached_property
+    def widths(self) -> Array:
+        return np.diff(self.edges)
+
+    @cached_property
+    def anchor(self) -> int:
+        """The node at t0."""
+        return int(np.searchsorted(self.edges, self.t0)) * self.step.stages
+
+    @cached_property
+    def members(self) -> Array:
+        """(K, s + 1): the nodes of each interval."""
+        s = self.step.stages
+        return s * np.arange(len(self.widths))[:, None] + np.arange(s + 1)
+
+    @cached_property
+    def times(self) -> Array:
+        """(N,) the time of each node."""
+        return np.concatenate([self.edges[:1], self.within(self.step.nodes[1:]).ravel()])
+
+    def within(self, fractions: Array) -> Array:
+        """(K, F) times, just short of each interval's end so as to precede a jump there."""
+        times = self.edges[:-1, None] + self.widths[:, None] * fractions
+        return np.minimum(times, np.nextafter(self.edges[1:, None], -np.inf))
+
+    def locate(self, times: Array) -> tuple[Array, Array]:
+        """Each time's interval (T,), and the weights (T, s + 1) of that interval's nodes."""
+        interval = np.searchsorted(self.edges[1:-1], times)
+        return interval, self.step.values((times - self.edges[interval]) / self.widths[interval])
+
+    def interpolate(self, states: Array, times: Array) -> Array:
+        """From states (N, n) at the nodes to states (T, n) at `times`."""
+        interval, basis = self.locate(times)
+        return np.einsum("tl,tln->tn", basis, states[self.members[interval]])
+
+    def split(self, pieces: Array) -> "Grid":
+        """Cut interval k into pieces[k] equal parts, as far as floating point can part them."""
+        room = self.widths / (64 * np.spacing(np.abs(self.edges[:-1]) + self.widths))
+        pieces = np.maximum(np.minimum(pieces, room), 1).astype(int)
+        before = np.concatenate([[0], np.cumsum(pieces)])
+        new = np.arange(before[-1] + 1)
+        edges, clock = np.interp(new, before, self.edges), np.interp(new, before, self.clock)
+        return replace(self, edges=edges, clock=clock)
+
+
+def make_grid(series: Series, t0: float, intervals: int, step: Step) -> Grid:
+    """About `intervals` intervals, dense where the samples are, and cut at the inputs' breaks."""
+    samples = np.unique(np.append(series.times, t0))
+    if len(samples) == 1:
+        samples = np.append(samples, t0 + max(abs(t0), 1.0) * 1e-9)
+    gaps = np.diff(samples)
+    # A stretch without samples counts for more than one gap, or it would get too few intervals.
+    padded = np.concatenate([gaps[1:2], gaps, gaps[-2:-1]]) if len(gaps) > 1 else np.tile(gaps, 3)
+    usual = np.maximum(np.maximum(padded[:-2], padded[2:]), np.median(gaps))
+    ticks = np.concatenate([[0], np.cumsum(np.clip(gaps / usual, 1, len(gaps)))])
+    edges = np.interp(np.linspace(0, ticks[-1], max(intervals, 1) + 1), ticks, samples)
+
+    breaks = series.inputs.breaks if series.inputs else np.empty(0)
+    breaks = breaks[(breaks > samples[0]) & (breaks < samples[-1])]
+    required = np.unique(np.concatenate([[samples[0], t0, samples[-1]], breaks]))
+    after = np.clip(np.searchsorted(required, edges), 1, len(required) - 1)
+    clearance = np.minimum(edges - required[after - 1], required[after] - edges)
+    edges = np.union1d(required, edges[clearance > 0.3 * np.gradient(edges)])
+    return Grid(step, edges, np.interp(edges, samples, ticks), t0)

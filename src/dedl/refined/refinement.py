@@ -1,0 +1,68 @@
+"""Cut the grid finer where its polynomials cannot follow the field."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dedl.arrays import Array
+from dedl.refined.problem import Point, Problem, Track, stiff_filter
+
+MAX_ENTRIES = 3e7  # in the blocks of all intervals, which bounds the memory of a refined grid
+MAX_PIECES = 6  # at one go, since the estimate of a large error is rough
+
+
+@np.errstate(all="ignore")
+def local_errors(problem: Problem, track: Track, states: Array, theta: Array) -> Array:
+    """(K, n): roughly the error that each interval adds to each state, in the states' units.
+
+    The defects at the stages are the solver's to choose. What their polynomial fails to predict
+    at other points is the grid's fault.
+    """
+    grid, step = track.grid, track.grid.step
+    probes = np.array([1e-3, (step.nodes[-3] + step.nodes[-2]) / 2, (step.nodes[-2] + 1) / 2])
+    fractions = np.concatenate([probes, step.nodes[1:]])
+    times = grid.within(fractions).ravel()
+    between = step.values(fractions) @ states[grid.members]
+    inputs = track.series.inputs(times) if track.series.inputs else None
+    slopes, rates, _ = problem.field.linearize(
+        times, between.reshape(len(times), -1), theta, inputs
+    )
+    slopes = slopes.reshape(between.shape)
+    powers = np.vander(fractions, step.stages)
+    predicted = powers[:3] @ np.linalg.inv(powers[3:]) @ slopes[:, 3:]
+    errors = (slopes[:, :3] - predicted) * grid.widths[:, None, None] / problem.scale
+    filters = stiff_filter(rates[1 :: len(fractions)], grid.widths, problem.scale)
+    if filters is not None:
+        errors = (filters @ errors[..., None])[..., 0]
+    # A defect swings about zero, so its integral is well below its peak, the first most of all.
+    errors = np.abs(errors) * np.array([[0.3], [1], [1]]) / (2 * step.stages)
+    return np.nan_to_num(errors.max(axis=1), nan=0.0) * problem.scale
+
+
+def refine(problem: Problem, point: Point, tolerance: Array) -> tuple[Problem, Point] | None:
+    """Split the intervals whose error exceeds `tolerance` (n,), in the states' units.
+
+    The answer is None where none does, or where the grid has reached its limit.
+    """
+    pieces = []
+    for track, states in zip(problem.tracks, point.states, strict=True):
+        excess = (local_errors(problem, track, states, point.theta) / tolerance).max(axis=1)
+        wanted = np.ceil((2 * excess) ** (1 / (track.grid.step.stages + 1)))
+        pieces.append(np.where(excess > 1, np.minimum(wanted, MAX_PIECES), 1))
+    return split(problem, point, pieces)
+
+
+def split(problem: Problem, point: Point, pieces: list[Array]) -> tuple[Problem, Point] | None:
+    """The same problem and states, with each track's intervals cut into so many `pieces`."""
+    block = (len(problem.scale) * (problem.tracks[0].grid.step.stages + 1)) ** 2
+    if sum(part.sum() for part in pieces) * block > MAX_ENTRIES:
+        return None
+    tracks, states = list(problem.tracks), list(point.states)
+    for i, (track, part) in enumerate(zip(problem.tracks, pieces, strict=True)):
+        if part.max() > 1 and len((grid := track.grid.split(part)).widths) > len(part):
+            tracks[i] = replace(track, grid=grid)
+            states[i] = track.grid.interpolate(point.states[i], grid.times)
+            states[i][grid.anchor] = point.states[i][track.grid.anchor]
+    if tuple(tracks) == problem.tracks:
+        return None
+    return replace(problem, tracks=tuple(tracks), filters=None), Point(point.theta, tuple(states))
