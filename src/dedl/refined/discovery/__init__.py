@@ -1,0 +1,1 @@
+"""Learning an unknown right-hand side with the refined method."""
