@@ -4,14 +4,16 @@ import math
 import re
 from collections.abc import Mapping
 
-import numpy as np
 import sympy
 
 from dedl.errors import InputError, suggest
-from dedl.models.functions import BINARY, ON_NUMPY, UNARY, VARIADIC, compile_expressions, power
+from dedl.models.functions import BINARY, UNARY, VARIADIC, power
 
 MAX_LENGTH = 20_000
-MAX_DEPTH = 40
+MAX_DEPTH = 60
+MAX_TERMS = 1000
+MAX_FACTORS = 50
+MAX_ARGUMENTS = 16
 MAX_EXPONENT = 1000
 
 _TOKEN = re.compile(
@@ -19,14 +21,19 @@ _TOKEN = re.compile(
     r"|(?P<symbol>\*\*|[-+*/^(),])"
     r"|(?P<name>[^-+*/^(),\s]+)"
 )
-_TYPESET_OPERATORS = str.maketrans("−–×·⋅÷", "--***/")
+_TYPESET_OPERATORS = str.maketrans(
+    {"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "∗": "*", "÷": "/", "²": "^2", "³": "^3"}
+)
+_FUNCTIONS = UNARY | BINARY | VARIADIC | {"pow": lambda base, exponent: _raised(base, exponent)}
+_REMEDIES = {"e": "For Euler's number, write exp(1).", "time": "Time is called t."}
 
 
 def parse(text: str, names: Mapping[str, sympy.Expr]) -> sympy.Expr:
     """The expression in `text`, with each name replaced by what `names` gives for it."""
     if len(text) > MAX_LENGTH:
         raise InputError(f"the expression is longer than the limit of {MAX_LENGTH} characters.")
-    return _Parser(text.translate(_TYPESET_OPERATORS), {"pi": number(math.pi), **names}).whole()
+    constants = dict.fromkeys(("pi", "π"), number(math.pi))
+    return _Parser(text.translate(_TYPESET_OPERATORS), {**constants, **names}).whole()
 
 
 def number(value: float) -> sympy.Expr:
@@ -38,20 +45,35 @@ def number(value: float) -> sympy.Expr:
 
 
 def _folded(expression: sympy.Expr) -> sympy.Expr:
-    """Reduce a constant to a double at once: exact arithmetic on 9**9**9 would never end."""
-    if expression.has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo, sympy.I):
+    """Reduce constants to doubles at once: exact arithmetic on 9**9**9 would never end."""
+    if expression.has(sympy.zoo, sympy.nan, sympy.I):
         raise InputError("it divides by zero or leaves the real numbers. Check the numbers.")
-    if expression.free_symbols:
-        for constant in expression.atoms(sympy.Number):
-            number(float(constant))
-        return expression
-    if expression.is_Number:
-        return number(float(expression))
-    try:
-        with np.errstate(all="ignore"):
-            return number(float(compile_expressions([], [expression], ON_NUMPY)()[0]))
-    except (TypeError, OverflowError):
-        return number(math.nan)
+    constants = [part for part in expression.atoms(sympy.Number, sympy.Pow) if part.is_number]
+    doubles = {part: _double(part) for part in constants if abs(part) != sympy.S.Half}
+    folded = expression.xreplace(doubles)
+    return _double(folded) if folded.is_number else folded
+
+
+def _double(constant: sympy.Expr) -> sympy.Expr:
+    value = complex(constant)
+    return number(math.nan if value.imag else value.real)
+
+
+def _raised(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
+    if not exponent.is_number:
+        return power(base, exponent)
+    if abs(exponent) > MAX_EXPONENT:
+        raise InputError(f"the exponent {float(exponent):g} is over the limit of {MAX_EXPONENT}.")
+    return _folded(base**exponent)
+
+
+def _height(expression: sympy.Basic) -> int:
+    return 1 + max(map(_height, expression.args), default=0)
+
+
+def _limit_depth(depth: int) -> None:
+    if depth > MAX_DEPTH:
+        raise InputError(f"the expression nests deeper than the limit of {MAX_DEPTH} levels.")
 
 
 class _Parser:
@@ -73,41 +95,37 @@ class _Parser:
 
     def unexpected(self, wanted: str) -> InputError:
         found = f"'{self.tokens[-1][1][:40]}'" if self.tokens else "the end"
-        return InputError(f"expected {wanted}, but found {found}.")
+        remedy = " Write decimals with a point." if found == "','" else ""
+        return InputError(f"expected {wanted}, but found {found}.{remedy}")
 
     def sum(self) -> sympy.Expr:
         terms = [self.product()]
         while sign := self.take("+", "-"):
             terms.append(self.product() if sign == "+" else -self.product())
-        return _folded(sympy.Add(*terms))
+            if len(terms) > MAX_TERMS:
+                raise InputError(f"a sum has more than the limit of {MAX_TERMS} terms.")
+        return _folded(sympy.Add(*terms)) if len(terms) > 1 else terms[0]
 
     def product(self) -> sympy.Expr:
         factors = [self.signed()]
         while operator := self.take("*", "/"):
             factors.append(self.signed() if operator == "*" else _folded(1 / self.signed()))
-        return _folded(sympy.Mul(*factors))
+            if len(factors) > MAX_FACTORS:
+                raise InputError(f"a product has more than the limit of {MAX_FACTORS} factors.")
+        return _folded(sympy.Mul(*factors)) if len(factors) > 1 else factors[0]
 
     def signed(self) -> sympy.Expr:
         self.depth += 1
-        if self.depth > MAX_DEPTH:
-            raise InputError(f"the expression nests deeper than the limit of {MAX_DEPTH} levels.")
+        _limit_depth(self.depth)
         sign = self.take("+", "-")
         value = self.signed() if sign else self.raised()
+        _limit_depth(_height(value))  # min(a*x + 1, ...) opens one bracket, but several levels
         self.depth -= 1
         return -value if sign == "-" else value
 
     def raised(self) -> sympy.Expr:
         base = self.atom()
-        if not self.take("**", "^"):
-            return base
-        exponent = self.signed()
-        if exponent.free_symbols:
-            return power(base, exponent)
-        if abs(exponent) > MAX_EXPONENT:
-            raise InputError(
-                f"the exponent {float(exponent):g} is over the limit of {MAX_EXPONENT}."
-            )
-        return _folded(base**exponent)
+        return _raised(base, self.signed()) if self.take("**", "^") else base
 
     def atom(self) -> sympy.Expr:
         if self.take("("):
@@ -120,11 +138,15 @@ class _Parser:
         if kind == "number":
             return number(float(text))
         if not text.isidentifier():
-            raise InputError(f"'{text[:40]}' is not a name or a number. Use only + - * / ** ^ ( ).")
+            remedy = "Use only + - * / ** ^ ( )."
+            if "<" in text or ">" in text:
+                remedy = "For a switch, write heaviside(t - 5), which is 0 before 5 and 1 after."
+            raise InputError(f"'{text[:40]}' is not a name or a number. {remedy}")
         if self.take("("):
             return self.call(text)
         if text not in self.names:
-            raise InputError(f"unknown name '{text[:40]}'. {suggest(text[:40], self.names)}")
+            remedy = _REMEDIES.get(text) or suggest(text[:40], self.names)
+            raise InputError(f"unknown name '{text[:40]}'. {remedy}")
         return self.names[text]
 
     def close(self) -> None:
@@ -132,18 +154,17 @@ class _Parser:
             raise self.unexpected("')' or an operator")
 
     def call(self, name: str) -> sympy.Expr:
-        functions = UNARY | BINARY | VARIADIC
-        if name not in functions:
+        if name not in _FUNCTIONS:
             hint = f"To multiply, write {name}*(...)." if name in self.names else None
             raise InputError(
-                f"unknown function '{name[:40]}'. {hint or suggest(name[:40], functions)}"
+                f"unknown function '{name[:40]}'. {hint or suggest(name[:40], _FUNCTIONS)}"
             )
         arguments = [self.sum()]
         while self.take(","):
             arguments.append(self.sum())
         self.close()
-        fewest, most = (1, 1) if name in UNARY else (2, 2) if name in BINARY else (2, MAX_DEPTH)
+        fewest, most = (1, 1) if name in UNARY else (2, MAX_ARGUMENTS if name in VARIADIC else 2)
         if not fewest <= len(arguments) <= most:
             wanted = str(fewest) if fewest == most else f"{fewest} to {most}"
             raise InputError(f"{name} takes {wanted} argument(s), not {len(arguments)}.")
-        return _folded(functions[name](*arguments))
+        return _folded(_FUNCTIONS[name](*arguments))

@@ -1,82 +1,101 @@
-"""The functions that an equation may call, as SymPy objects and on NumPy arrays."""
+"""The functions that an equation may call, as SymPy objects and on NumPy arrays.
+
+SymPy's own functions rewrite their arguments in ways that hold on paper and fail in floating point:
+exp(0.5*(t - 2000)) becomes 5e-435*exp(0.5*t). Its Abs, Max and Pow differentiate to forms that are
+undefined at zero, where many models start. Ours stay as written, and carry safe derivatives.
+"""
 
 from collections.abc import Callable
-from functools import reduce
 from typing import Any
 
 import numpy as np
 import sympy
 
-
-# SymPy's own Abs, Max and Pow differentiate to forms that are undefined at zero, where many
-# models start. These stay unevaluated and carry derivatives that are safe there.
-class absolute(sympy.Function):
-    def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        return 2 * step(self.args[0]) - 1
-
-
-class step(sympy.Function):
-    """0 below zero, 1/2 at zero, 1 above."""
-
-    def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        return sympy.S.Zero
-
-
-class maximum(sympy.Function):
-    def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        return step(self.args[argindex - 1] - self.args[2 - argindex])
-
-
-class power(sympy.Function):
-    """A power whose exponent is not a constant."""
-
-    def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        base, exponent = self.args
-        return exponent * power(base, exponent - 1) if argindex == 1 else xlogy(self, base)
-
-
-class xlogy(sympy.Function):
-    """x log(y), and zero where x is zero."""
-
-
-def _named(name: str) -> Callable[..., sympy.Expr]:
-    return getattr(sympy, name)
-
-
-_ELEMENTARY = [
-    "exp", "log", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan",
-    "sinh", "cosh", "tanh", "asinh", "acosh", "atanh",
-]  # fmt: skip
-
-UNARY: dict[str, Callable[..., sympy.Expr]] = {
-    **{name: _named(name) for name in _ELEMENTARY},
-    **{f"arc{name[1:]}": _named(name) for name in _ELEMENTARY if name.startswith("a")},
-    "ln": sympy.log,
-    "log2": lambda x: sympy.log(x) / sympy.log(2.0),
-    "log10": lambda x: sympy.log(x) / sympy.log(10.0),
-    "cot": lambda x: sympy.cos(x) / sympy.sin(x),
-    "sec": lambda x: 1 / sympy.cos(x),
-    "csc": lambda x: 1 / sympy.sin(x),
-    "coth": lambda x: 1 / sympy.tanh(x),
-    "sech": lambda x: 1 / sympy.cosh(x),
-    "csch": lambda x: 1 / sympy.sinh(x),
-    "abs": absolute,
-    "sign": lambda x: 2 * step(x) - 1,
-    "heaviside": step,
-}
-BINARY: dict[str, Callable[..., sympy.Expr]] = {"atan2": sympy.atan2, "arctan2": sympy.atan2}
-VARIADIC: dict[str, Callable[..., sympy.Expr]] = {
-    "max": lambda *values: reduce(maximum, values),
-    "min": lambda *values: -reduce(maximum, [-value for value in values]),
-}
+Function = Callable[..., sympy.Expr]
 
 # What compiled equations call. Another array library needs a table with the same keys.
 ON_NUMPY: dict[str, Callable[..., Any]] = {
-    **{name: getattr(np, name) for name in [*_ELEMENTARY, "atan2", "absolute", "maximum", "power"]},
-    "Abs": np.absolute,
-    "sign": np.sign,
+    **{
+        name: getattr(np, name)
+        for name in [
+            "exp", "log", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan", "atan2",
+            "sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "absolute", "maximum", "power",
+        ]
+    },
     "step": lambda x: np.heaviside(x, 0.5),
     "xlogy": lambda x, y: x * np.log(np.where(x == 0, 1.0, y)),
+}  # fmt: skip
+
+
+def _function(name: str, *partials: Callable[..., Any]) -> Function:
+    """The function that `ON_NUMPY` calls `name`, with its derivative in each argument."""
+
+    def on_constants(cls: type, *arguments: sympy.Expr) -> sympy.Expr | None:
+        if not all(argument.is_Number for argument in arguments):
+            return None
+        with np.errstate(all="ignore"):
+            value = float(ON_NUMPY[name](*map(float, arguments)))
+        return sympy.Float(value, 17)
+
+    def derivative(self: sympy.Function, argindex: int = 1) -> sympy.Expr:
+        return sympy.sympify(partials[argindex - 1](*self.args))
+
+    members = {"nargs": len(partials), "eval": classmethod(on_constants), "fdiff": derivative}
+    return type(name, (sympy.Function,), {**members, "__module__": __name__})
+
+
+sqrt: Function = sympy.sqrt  # a power, so that x*sqrt(x) merges into one with a derivative at zero
+exp: Function = _function("exp", lambda x: exp(x))
+log: Function = _function("log", lambda x: 1 / x)
+sin: Function = _function("sin", lambda x: cos(x))
+cos: Function = _function("cos", lambda x: -sin(x))
+tan: Function = _function("tan", lambda x: 1 + tan(x) ** 2)
+asin: Function = _function("asin", lambda x: 1 / sqrt(1 - x**2))
+acos: Function = _function("acos", lambda x: -1 / sqrt(1 - x**2))
+atan: Function = _function("atan", lambda x: 1 / (1 + x**2))
+atan2: Function = _function(
+    "atan2", lambda y, x: x / (x**2 + y**2), lambda y, x: -y / (x**2 + y**2)
+)
+sinh: Function = _function("sinh", lambda x: cosh(x))
+cosh: Function = _function("cosh", lambda x: sinh(x))
+tanh: Function = _function("tanh", lambda x: 1 - tanh(x) ** 2)
+asinh: Function = _function("asinh", lambda x: 1 / sqrt(x**2 + 1))
+acosh: Function = _function("acosh", lambda x: 1 / sqrt(x**2 - 1))
+atanh: Function = _function("atanh", lambda x: 1 / (1 - x**2))
+step: Function = _function("step", lambda x: 0)  # 0 below zero, 1/2 at zero, 1 above
+absolute: Function = _function("absolute", lambda x: 2 * step(x) - 1)
+maximum: Function = _function("maximum", lambda a, b: step(a - b), lambda a, b: step(b - a))
+xlogy: Function = _function("xlogy", lambda x, y: log(y), lambda x, y: x / y)  # 0 where x is 0
+power: Function = _function(  # for an exponent that is not a constant
+    "power", lambda x, n: n * power(x, n - 1), lambda x, n: xlogy(power(x, n), x)
+)
+
+
+def _largest(*values: sympy.Expr) -> sympy.Expr:
+    half = len(values) // 2
+    return maximum(_largest(*values[:half]), _largest(*values[half:])) if half else values[0]
+
+
+_INVERSES = {"sin": asin, "cos": acos, "tan": atan, "sinh": asinh, "cosh": acosh, "tanh": atanh}
+
+UNARY: dict[str, Function] = {
+    "exp": exp, "log": log, "ln": log, "sqrt": sqrt, "abs": absolute, "heaviside": step,
+    "sin": sin, "cos": cos, "tan": tan, "sinh": sinh, "cosh": cosh, "tanh": tanh,
+    **{prefix + name: inverse for name, inverse in _INVERSES.items() for prefix in ("a", "arc")},
+    "log2": lambda x: log(x) / log(2),
+    "log10": lambda x: log(x) / log(10),
+    "cot": lambda x: 1 / tan(x),
+    "sec": lambda x: 1 / cos(x),
+    "csc": lambda x: 1 / sin(x),
+    "coth": lambda x: 1 / tanh(x),
+    "sech": lambda x: 1 / cosh(x),
+    "csch": lambda x: 1 / sinh(x),
+    "sign": lambda x: 2 * step(x) - 1,
+}  # fmt: skip
+BINARY: dict[str, Function] = {"atan2": atan2, "arctan2": atan2}
+VARIADIC: dict[str, Function] = {
+    "max": _largest,
+    "min": lambda *values: -_largest(*[-value for value in values]),
 }
 
 
@@ -94,7 +113,6 @@ def compile_expressions(
             "user_functions": {name: name for name in functions},
         }
     )
-    namespace = {**functions, "pi": np.pi, "e": np.e}
     return sympy.lambdify(
-        arguments, expressions, [namespace], printer=printer, cse=True, docstring_limit=0
+        arguments, expressions, [dict(functions)], printer=printer, cse=True, docstring_limit=0
     )
