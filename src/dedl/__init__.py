@@ -1,1 +1,32 @@
 """Dynamics-encoded deep learning: fit ODEs to noisy time series."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from dedl.api.fit import Fit, load
+    from dedl.api.simulation import simulate
+    from dedl.api.verbs import discover, estimate
+    from dedl.errors import InputError
+
+__all__ = ["Fit", "InputError", "discover", "estimate", "load", "simulate"]
+
+# Imported on first use: every pipeline job and `dedl --help` pass through this file.
+_HOMES = {
+    "Fit": "api.fit",
+    "InputError": "errors",
+    "discover": "api.verbs",
+    "estimate": "api.verbs",
+    "load": "api.fit",
+    "simulate": "api.simulation",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'dedl' has no attribute '{name}'")
+    return getattr(import_module(f"dedl.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

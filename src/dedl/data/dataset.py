@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dedl.arrays import Array
-from dedl.data.headers import split_unit
+from dedl.data.headers import TIME_NAMES, split_unit
 from dedl.data.reading import Reading
 from dedl.data.roles import EXPERIMENT, Roles, assign_roles, how_to_match
 from dedl.data.series import Series
@@ -64,7 +64,7 @@ def read_dataset(
         experiments = tuple(map(_without_empty_rows, dataset.experiments))
     if len(experiments) == 1:
         experiments = (replace(experiments[0], label=""),)
-    notes = (*dataset.notes, *_remarks(table, roles, experiments))
+    notes = (*dataset.notes, *_remarks(table, roles, dataset))
     return replace(dataset, experiments=experiments, notes=notes)
 
 
@@ -140,11 +140,12 @@ def _without_empty_rows(series: Series) -> Series:
     return replace(series, times=series.times[kept], values=series.values[kept])
 
 
-def _remarks(table: Table, roles: Roles, experiments: tuple[Series, ...]) -> list[str]:
+def _remarks(table: Table, roles: Roles, dataset: Dataset) -> list[str]:
+    experiments = dataset.experiments
     names, values = experiments[0].names, np.vstack([series.values for series in experiments])
     remarks = []
     time = table.title(roles.time[-1])
-    if split_unit(time)[0].lower() not in ("t", "time"):
+    if dataset.axis.name.lower() not in TIME_NAMES:
         remarks.append(f"Took '{time}' as the time; --time chooses another column.")
     if roles.ignored:
         remarks.append(f"Ignored columns: {', '.join(map(table.title, roles.ignored))}.")

@@ -1,0 +1,1 @@
+"""The Python interface, which `dedl` exports and the command line calls."""

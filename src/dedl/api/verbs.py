@@ -1,0 +1,70 @@
+"""The two ways to fit."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from dedl.api.fit import Fit
+from dedl.api.problem import Problem, Settings, discovery, estimation
+from dedl.data.reading import Reading
+from dedl.data.table import Source
+from dedl.fitting.ensemble import combine
+from dedl.fitting.outcome import Progress
+
+
+def estimate(
+    model: str | Path,
+    data: Source,
+    *,
+    method: str = "refined",
+    weights: str = "per-column",
+    profile: bool = False,
+    scheme: str | None = None,
+    seed: int = 0,
+    ensemble: int = 1,
+    progress: Progress | None = None,
+    **reading: Any,
+) -> Fit:
+    """Estimate the parameters of `model`, a file or a built-in name, from a file or a frame.
+
+    `progress` is told the stage and the share done. `reading` takes `time`, `columns`, `decimal`,
+    `dates`, `time_unit`, `sheet`, `encoding` and `interpolate`. Bad input raises `InputError`.
+    """
+    settings = Settings(method, scheme, seed, ensemble, weights, profile)
+    return _fit(estimation(model, data, settings, Reading(**reading)), progress)
+
+
+def discover(
+    data: Source,
+    *,
+    inputs: Sequence[str] = (),
+    states: Sequence[str] | None = None,
+    method: str = "refined",
+    scheme: str | None = None,
+    seed: int = 0,
+    ensemble: int = 1,
+    progress: Progress | None = None,
+    **reading: Any,
+) -> Fit:
+    """Learn the right-hand side for `states`, by default every other column of numbers.
+
+    `inputs` are columns that drive the system. The other arguments are those of `estimate`.
+    """
+    inputs = [inputs] if isinstance(inputs, str) else inputs
+    states = [states] if isinstance(states, str) else states
+    settings = Settings(method, scheme, seed, ensemble)
+    return _fit(discovery(data, inputs, states, settings, Reading(**reading)), progress)
+
+
+def _fit(problem: Problem, progress: Progress | None) -> Fit:
+    size = problem.settings.ensemble
+    members = []
+    for member in range(size):
+
+        def report(stage: str, share: float, member: int = member) -> None:
+            if progress:
+                prefix = f"member {member + 1} of {size}: " if size > 1 else ""
+                progress(prefix + stage, (member + share) / size)
+
+        members.append(problem.fit_member(member, report))
+    return Fit(combine(members, problem.dataset.experiments), problem.dataset, problem.settings)

@@ -1,0 +1,192 @@
+"""The command line's grammar and help. It imports nothing heavy, so that help comes at once."""
+
+import argparse
+import re
+from pathlib import Path
+from typing import Any, NoReturn
+
+from dedl.data.reading import CHOICES
+from dedl.errors import InputError
+
+_OVERVIEW = """\
+examples:
+  dedl simulate fitzhugh_nagumo --times 0:50:0.1 --noise 0.2 --out data.csv
+  dedl estimate fitzhugh_nagumo data.csv --out fit
+  dedl discover data.csv --out learned
+  dedl predict learned --times 0:100:0.1 --out forecast.csv
+  dedl reproduce --quick
+
+exit status: 0 done; 2 bad input; 3 the fit did not converge, and its files are written
+"""
+_ESTIMATE = """\
+a model file:
+  equations:            # d(state)/dt
+    x: r*x*(1 - x/K)
+  parameters:
+    r: [0.01, 10]       # a range is estimated
+    K: 500              # a number is known
+  initial:
+    x: [1, 50]          # likewise; a state left out is estimated
+
+examples:
+  dedl estimate model.yaml data.csv --out fit
+  dedl estimate model.yaml plate.xlsx --column "x=Cell count" --profile --out fit
+"""
+_DISCOVER = """\
+examples:
+  dedl discover data.csv --out learned
+  dedl discover rig.csv --inputs voltage --states angle,speed --ensemble 5 --out learned
+"""
+_PREDICT = """\
+examples:
+  dedl predict fit --times 0:100:0.5 --band --out forecast.csv
+  dedl predict fit --times validation.csv --initial x=1,y=2 --out forecast.csv
+"""
+_SIMULATE = """\
+examples:
+  dedl simulate lorenz --times 0:25:0.01 --out lorenz.csv
+  dedl simulate model.yaml --times 0:20:1 --set r=0.8,x=5 --noise 0.1 --out data.csv
+"""
+_MODEL = "a model file, or one of enzyme, fitzhugh_nagumo, heat, lorenz"
+_DATA = "a CSV, TSV, text or xlsx table with a time column"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See '{self.prog} --help'.")
+
+
+class _Assignments(argparse.Action):
+    """Collect NAME=VALUE from every use of a flag. A comma parts two only before a NAME=."""
+
+    def __call__(self, parser: Any, namespace: Any, text: Any, flag: str | None = None) -> None:
+        pairs = getattr(namespace, self.dest, {})
+        for item in re.split(r",(?=[^,=]+=)", text):
+            name, equals, value = (part.strip() for part in item.partition("="))
+            if not (name and equals and value):
+                parser.error(f"{flag} expects {self.metavar}, not '{item}'")
+            if name in pairs:
+                parser.error(f"{flag} gives {name} twice")
+            pairs[name] = value
+        setattr(namespace, self.dest, pairs)
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: Any, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version
+
+        print(f"dedl {version('dedl-workflow')}")
+        parser.exit()
+
+
+def parse_arguments(arguments: list[str]) -> dict[str, Any]:
+    """`command`, `out`, and only the options that were given, named as Python names them."""
+    joined: list[str] = []
+    for argument in arguments:
+        if joined[-1:] == ["--times"] and re.match(r"-[\d.]", argument):  # else taken for a flag
+            joined[-1] += f"={argument}"
+        else:
+            joined.append(argument)
+    return vars(_parser().parse_args(joined))
+
+
+def _parser() -> argparse.ArgumentParser:
+    manner: dict[str, Any] = {
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+        "argument_default": argparse.SUPPRESS,
+        "allow_abbrev": False,  # or no later flag could share a prefix with today's
+    }
+    about = "Fit differential equations to noisy time series."
+    parser = _Parser("dedl", description=about, epilog=_OVERVIEW, **manner)
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def command(name: str, about: str, examples: str) -> argparse.ArgumentParser:
+        description = f"{about[0].upper()}{about[1:]}."
+        return commands.add_parser(
+            name, help=about, description=description, epilog=examples, **manner
+        )
+
+    estimate = command("estimate", "estimate a model's parameters from data", _ESTIMATE)
+    estimate.add_argument("model", metavar="MODEL", help=_MODEL)
+    _add_fitting(estimate)
+    estimate.add_argument(
+        "--weights",
+        choices=("per-column", "equal"),
+        help="a noise level for each column (default), or plain least squares",
+    )
+    estimate.add_argument("--profile", action="store_true", help="profile-likelihood intervals")
+
+    discover = command("discover", "learn the equations from data, as a network", _DISCOVER)
+    _add_fitting(discover)
+    names: dict[str, Any] = {"type": _names, "action": "extend"}
+    discover.add_argument(
+        "--inputs", metavar="u,...", help="columns that drive the system", **names
+    )
+    discover.add_argument("--states", metavar="x,...", help="default: all other columns", **names)
+
+    predict = command("predict", "solve a fitted model, with no data", _PREDICT)
+    predict.add_argument("directory", metavar="DIR", type=Path, help="a result folder")
+    _add_solving(predict)
+    predict.add_argument(
+        "--initial",
+        action=_Assignments,
+        metavar="x=1,y=2",
+        help="start here at the first of TIMES (default: where the fit starts)",
+    )
+    predict.add_argument("--experiment", metavar="NAME", help="only this one of several")
+    predict.add_argument("--band", action="store_true", help="add columns for the 95%% band")
+
+    simulate = command("simulate", "solve a model file, and add noise", _SIMULATE)
+    simulate.add_argument("model", metavar="MODEL", help=_MODEL)
+    _add_solving(simulate)
+    simulate.add_argument(
+        "--set",
+        dest="values",
+        action=_Assignments,
+        metavar="a=1,b=2",
+        help="values of parameters and initial states",
+    )
+    simulate.add_argument(
+        "--noise", type=float, metavar="LEVEL", help="a share of each state's standard deviation"
+    )
+    simulate.add_argument("--seed", type=int, metavar="N", help="of the noise (default: 0)")
+
+    command("reproduce", "rebuild the paper; takes --quick and Snakemake's arguments", "")
+    for each in (estimate, discover, predict, simulate):
+        _add_reading(each, interpolate=each is not predict)
+    return parser
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def _add_fitting(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("data", metavar="DATA", help=_DATA)
+    add("--out", metavar="DIR", type=Path, required=True, help="the result folder")
+    add("--method", choices=("refined", "paper"), help="default: refined")
+    add("--scheme", metavar="NAME", help="the numerical scheme in the loss (default: automatic)")
+    add("--seed", type=int, metavar="N", help="of the starting guesses (default: 0)")
+    add("--ensemble", type=int, metavar="N", help="fit from N seeds, and report the best")
+
+
+def _add_solving(parser: argparse.ArgumentParser) -> None:
+    times = "START:STOP:STEP with both ends, or a data file whose times and inputs are used"
+    parser.add_argument("--times", required=True, help=times)
+    parser.add_argument("--out", metavar="FILE.csv", type=Path, required=True, help="the table")
+
+
+def _add_reading(parser: argparse.ArgumentParser, interpolate: bool) -> None:
+    add = parser.add_argument_group("reading a data file").add_argument
+    add("--time", metavar="HEADER", help="the time column (default: t, time, or the first)")
+    add("--column", dest="columns", action=_Assignments, metavar="NAME=HEADER",
+        help="the column of a state, an input or the experiment; may be repeated")  # fmt: skip
+    add("--decimal", choices=CHOICES["decimal"], help="the decimal mark, where 1,234 is in doubt")
+    add("--dates", choices=CHOICES["dates"], help="the order, where 01/02/2024 is in doubt")
+    add("--time-unit", choices=CHOICES["time_unit"], help="to count dates and clock times in")
+    add("--sheet", metavar="NAME", help="of a workbook (default: the first with numbers)")
+    add("--encoding", metavar="NAME", help="of a text file that is not Unicode, such as cp1251")
+    if interpolate:
+        add("--interpolate", action="store_true", help="join inputs by lines (default: hold them)")

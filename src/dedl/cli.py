@@ -1,0 +1,102 @@
+"""The `dedl` command: a thin layer over the Python interface."""
+
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import dedl
+from dedl.arguments import parse_arguments
+from dedl.errors import InputError
+from dedl.reporting.escape import printable
+
+BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a name such as γ must not crash an ASCII terminal
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        if arguments[:1] == ["reproduce"]:
+            from dedl.pipeline.launch import main as reproduce
+
+            return reproduce(arguments[1:])
+        options = parse_arguments(arguments)
+        command, out = options.pop("command"), options.pop("out")
+        if command in ("estimate", "discover"):
+            return _fit(command, out, options)
+        return _solve(out, options)
+    except InputError as error:
+        _tell(f"dedl: {error}")
+    except OSError as error:
+        _tell(f"dedl: {error}. Check the path, the permissions and the free space.")
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    return BAD_INPUT
+
+
+def _fit(command: str, out: Path, options: dict[str, Any]) -> int:
+    from dedl.api.fit import FILES, check_folder
+
+    check_folder(out)
+    _check_outputs([out / name for name in FILES], [options["data"], options.get("model")])
+    with _progress() as progress:
+        fit = getattr(dedl, command)(**options, progress=progress)
+        progress("drawing and saving", 1.0)
+        fit.save(out)
+    print(f"{fit.summary()}\n\nWrote {', '.join(FILES)} to {out}")
+    return 0 if fit.converged else NOT_CONVERGED
+
+
+def _solve(out: Path, options: dict[str, Any]) -> int:
+    from dedl.api.fit import ARCHIVE
+    from dedl.api.times import write_csv
+
+    folder = options.pop("directory", None)
+    _check_outputs([out], [options["times"], folder / ARCHIVE if folder else options["model"]])
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        table = (dedl.load(folder).predict if folder else dedl.simulate)(**options)
+    write_csv(table, out)
+    for warning in caught:
+        _tell(f"Warning: {warning.message}")
+    for note in table.attrs["notes"]:
+        print(f"Note: {printable(note)}")
+    print(f"Wrote {len(table)} rows to {out}")
+    return 0
+
+
+def _check_outputs(outputs: list[Path], sources: list[Any]) -> None:
+    for output in outputs:
+        if output.exists() and not output.is_file():
+            raise InputError(f"{output} is not a file. Give --out a name such as solution.csv.")
+        existing = next(path for path in output.absolute().parents if path.exists())
+        if not existing.is_dir() or not os.access(existing, os.W_OK):
+            raise InputError(
+                f"{existing} is not a folder that you can write. Choose another --out."
+            )
+        if output.exists() and any(s and Path(s).exists() and output.samefile(s) for s in sources):
+            raise InputError(f"--out would overwrite the input {output}. Choose another.")
+
+
+@contextmanager
+def _progress() -> Iterator[Callable[[str, float], None]]:
+    if not sys.stderr.isatty():
+        yield lambda stage, share: None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    columns = [BarColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)]
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("reading", total=1.01)  # short of full, so that the clock runs on
+        yield lambda stage, share: bar.update(task, description=printable(stage), completed=share)
+
+
+def _tell(message: str) -> None:
+    print(printable(message), file=sys.stderr)
