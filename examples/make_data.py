@@ -1,0 +1,39 @@
+"""Simulate each example's data.csv from its model.yaml: python examples/make_data.py"""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import dedl
+
+HERE = Path(__file__).parent
+
+
+def outbreak() -> pd.DataFrame:
+    solved = dedl.simulate(HERE / "outbreak/model.yaml", "0:40:1")
+    counted = solved["infected"] + 60 * np.random.default_rng(0).standard_normal(len(solved))
+    dates = pd.date_range("2024-03-01", periods=len(solved))
+    return pd.DataFrame({"Date": dates, "Infected": counted.round().clip(lower=0).astype(int)})
+
+
+def infusion() -> pd.DataFrame:
+    hours = np.array([0, 0.25, 0.5, 1, 1.5, 2, 2.5, 3, 4, 6, 8, 10, 12, 16, 20, 24])
+    schedule = pd.concat(
+        pd.DataFrame({"experiment": dose, "t": hours, "infusion": np.where(hours < 2, rate, 0)})
+        for dose, rate in {"low dose": 40, "high dose": 120}.items()
+    )
+    table = dedl.simulate(HERE / "infusion/model.yaml", schedule)
+    table["plasma"] += 0.15 * np.random.default_rng(0).standard_normal(len(table))
+    table.loc[table["t"] == 0, "plasma"] = np.nan
+    headers = {"t": "Time (h)", "infusion": "Infusion (mg/h)", "plasma": "Plasma (mg/L)"}
+    return table[["experiment", *headers]].round(2).rename(columns=headers)
+
+
+def oscillator() -> pd.DataFrame:
+    return dedl.simulate(HERE / "oscillator/model.yaml", "0:25:0.1", noise=0.1).round(3)
+
+
+if __name__ == "__main__":
+    for make in (outbreak, infusion, oscillator):
+        make().to_csv(HERE / make.__name__ / "data.csv", index=False)

@@ -1,0 +1,98 @@
+"""Run what the manual tells people to run."""
+
+import json
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import dedl
+from dedl import arguments
+from dedl.cli import main
+from dedl.models.file import read_model
+
+ROOT = Path(__file__).parents[2]
+PAGES = ["README.md", "examples/README.md", *[f"docs/{p.name}" for p in ROOT.glob("docs/*.md")]]
+
+
+def blocks(page, language):
+    fenced = re.findall(r"^```(\w*)\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.M | re.S)
+    return [body for tag, body in fenced if re.fullmatch(language, tag)]
+
+
+def commands(text):
+    """The words after `dedl` on each line. The pipeline's own tests run `dedl reproduce`."""
+    pattern = r"^ *(?:\$ )?(?:\S*/)?dedl ((?:estimate|discover|predict|simulate) .*)"
+    lines = re.findall(pattern, text.replace("\\\n", ""), re.M)
+    return [tuple(shlex.split(line, comments=True)) for line in lines]
+
+
+def shell_commands(page):
+    return commands("".join(blocks(page, "sh|bash|shell|console|")))
+
+
+@pytest.fixture(scope="module")
+def follow(tmp_path_factory):
+    """Run a page's commands beside the examples. One that several pages share runs once."""
+    folder, done = tmp_path_factory.mktemp("manual"), set()
+    (folder / "examples").symlink_to(ROOT / "examples")
+
+    def follow(page):
+        for words in shell_commands(page):
+            assert words in done or main(words) == 0, words
+            done.add(words)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(folder)
+        yield follow
+
+
+@pytest.mark.parametrize("page", sorted(filter(shell_commands, PAGES)))
+def test_commands_in_the_manual(follow, page):
+    follow(page)
+
+
+def test_python_in_the_manual(follow):
+    (code,) = blocks("docs/python-api.md", "python")
+    exec(code, names := {})
+    assert names["low"] < 0.6 < names["high"]
+    assert names["faster"].infected.max() > names["forecast"]["infected upper"].max()
+
+
+def test_the_model_file_in_the_manual(tmp_path):
+    (tmp_path / "model.yaml").write_text(blocks("docs/file-formats.md", "yaml")[0])
+    assert read_model(tmp_path / "model.yaml").model.initial["S"] == 762
+
+
+def test_examples_in_the_help_parse():
+    texts = [value for name, value in vars(arguments).items() if name.isupper()]
+    examples = commands("\n".join(text for text in texts if isinstance(text, str)))
+    verbs = {arguments.parse_arguments(list(words))["command"] for words in examples}
+    assert verbs == {"estimate", "discover", "predict", "simulate"}
+
+
+@pytest.mark.parametrize("name", ["outbreak", "infusion"])
+def test_examples_recover_their_true_values(follow, name):
+    follow("examples/README.md")
+    found = json.loads(Path(f"results/{name}/result.json").read_text())["parameters"]
+    for key, truth in read_model(f"examples/{name}/model.yaml").values.items():
+        entry = found.get(key) or found[f"{key}(0)"]
+        assert abs(entry["estimate"] - truth) < 3 * entry["stderr"] < truth
+
+
+def test_the_discovered_oscillator_forecasts(follow):
+    follow("examples/README.md")
+    truth = dedl.simulate("examples/oscillator/model.yaml", "25:40:0.1")
+    start = truth[["x", "v"]].iloc[100].to_dict()
+    forecast = dedl.load("results/oscillator").predict(truth.t[100:], start)
+    assert abs(forecast.x - truth.x[100:].to_numpy()).max() < 0.3
+
+
+@pytest.mark.parametrize("name", ["outbreak", "infusion", "oscillator"])
+def test_example_data_come_from_their_script(name, tmp_path):
+    runpy.run_path(str(ROOT / "examples/make_data.py"))[name]().to_csv(tmp_path / "a", index=False)
+    kept = pd.read_csv(ROOT / "examples" / name / "data.csv")
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "a"), kept, atol=0.011)
