@@ -10,6 +10,7 @@ from dedl.data.clock import CLOCK, DATE, stamp_kind
 from dedl.data.numbers import meanings
 from dedl.errors import InputError
 
+MAX_ROWS = 2_000_000
 MAX_CELLS = 10_000_000
 MAX_COLUMNS = 5000
 SAMPLE_ROWS = 400  # enough to reach past any preamble
@@ -38,6 +39,7 @@ def is_value(cell: str) -> bool:
 
 
 def split_text(text: str) -> Grid:
+    check_size(rows=text.count("\n"))
     lines = text.split("\n")
     declared = re.fullmatch(r'"?sep=(.)"?\s*', lines[0])
     comments = []
@@ -47,12 +49,22 @@ def split_text(text: str) -> Grid:
         if mark or (declared and i == 0):
             lines[i] = ""
     separator = declared[1] if declared else _find_separator(lines)
+    if separator != SPACES:
+        check_size(cells=text.count(separator))
     remarks = [
         (place, cells)
         for place, line in comments[:SAMPLE_ROWS]
         for _, cells in _split([line[:100_000]], separator, strict=False)
     ]
     return Grid(collect(_split(lines, separator)), remarks, spaced=separator == SPACES)
+
+
+def check_size(rows: int = 0, columns: int = 0, cells: int = 0) -> None:
+    if rows > MAX_ROWS or columns > MAX_COLUMNS or cells > MAX_CELLS:
+        raise InputError(
+            f"the table is over the limit of {MAX_COLUMNS} columns, {MAX_ROWS:,} rows or "
+            f"{MAX_CELLS:,} cells. Keep only what the fit needs."
+        )
 
 
 def collect(rows: Iterable[Row]) -> list[Row]:
@@ -62,11 +74,7 @@ def collect(rows: Iterable[Row]) -> list[Row]:
         count += len(cells)
         while cells and not cells[-1]:
             cells.pop()
-        if count > MAX_CELLS or len(cells) > MAX_COLUMNS:
-            raise InputError(
-                f"row {place}: the table is over the limit of {MAX_COLUMNS} columns or "
-                f"{MAX_CELLS:,} cells. Keep only what the fit needs."
-            )
+        check_size(place, len(cells), count)
         if cells:
             kept.append((place, cells))
     return kept

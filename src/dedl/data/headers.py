@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Sequence
+from functools import lru_cache
 
 from dedl.errors import InputError
 
@@ -11,12 +12,14 @@ TIME_NAMES = {"t", "time"}
 _WITH_UNIT = re.compile(r"([^(\[]+?) ?(?:\((.*)\)|\[(.*)\]|(?: /|,) (.+))")
 
 
+@lru_cache(20_000)
 def split_unit(header: str) -> tuple[str, str]:
     """`Time (s)`, `Time [s]`, `Time / s` and `Time, s` all give ("Time", "s")."""
     match = _WITH_UNIT.fullmatch(header[:200])
     return (match[1], match[match.lastindex or 0].strip()) if match else (header, "")
 
 
+@lru_cache(20_000)
 def loose(name: str) -> str:
     return re.sub(r"[\s_.\-\u200b]", "", unicodedata.normalize("NFKC", name).casefold())
 
