@@ -46,10 +46,10 @@ class TrackSystem:
         """
         k, stride, m = self.jacobian.shape
         n = m - stride
-        held = np.zeros((k, m // n, n, m // n, n))
-        np.einsum("kiaja->akij", held)[...] = self.track.gram / self.noise[:, None, None, None] ** 2
-        np.einsum("kiaia->kia", held)[:, 1:] += damping / (k * stride * self.scale**2)
-        held = held.reshape(k, m, m)
+        held = np.zeros((k, m, m))  # how firmly data and damping hold the nodes
+        axes = held.reshape(k, m // n, n, m // n, n)
+        np.einsum("kiaja->akij", axes)[...] = self.track.gram / self.noise[:, None, None, None] ** 2
+        np.einsum("kiaia->kia", axes)[:, 1:] += damping / (k * stride * self.scale**2)
         self._factorize(self.jacobian.mT @ self.jacobian + held)
 
         self.columns[..., 0] = defects.reshape(k, stride)
@@ -156,6 +156,21 @@ class NormalEquations:
     def log_determinant(self) -> float:
         """Of the matrix over the states other than the initial ones, at the last `reduce`."""
         return sum(2 * np.log(np.delete(s.factor[0], s.pinned)).sum() for s in self.systems)
+
+    def information_by_state(self) -> Array:
+        """(n, unknowns, unknowns): what each state's samples give, at the last `reduce`."""
+        n = len(self.problem.scale)
+        shares = np.zeros((n, self.size, self.size))
+        for system, places in zip(self.systems, self.places, strict=True):
+            track, own = system.track, places[1:] - 1
+            local = system.responses[:, 1:].reshape(len(track.grid.times), n, -1)[
+                track.grid.members
+            ]
+            for state in np.flatnonzero(track.seen.any(axis=0)):
+                part = local[:, :, state] / self.problem.noise[state]
+                share = np.tensordot(part, track.gram[state] @ part, axes=([0, 1], [0, 1]))
+                shares[state, own[:, None], own] += share
+        return shares
 
     def moved(self, unknowns: Array) -> Point:
         """The point with these unknowns, and the states that the last `reduce` predicts there."""

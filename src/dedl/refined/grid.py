@@ -27,6 +27,11 @@ class Grid:
         return np.diff(self.edges)
 
     @cached_property
+    def durations(self) -> Array:
+        """(K,) on the clock, with a floor that keeps the weights of slivers within bounds."""
+        return np.maximum(np.diff(self.clock), 0.01)
+
+    @cached_property
     def anchor(self) -> int:
         """The node at t0."""
         return int(np.searchsorted(self.edges, self.t0)) * self.step.stages

@@ -125,11 +125,19 @@ class Problem:
         weights = []
         for index, track in enumerate(self.tracks):
             grid = track.grid
-            size = np.sqrt(grid.step.weights / np.diff(grid.clock)[:, None]) / self.slack
+            size = np.sqrt(grid.step.weights / grid.durations[:, None]) / self.slack
             mixing = self.filters[index] if self.filters else None
             mixing = np.eye(len(self.scale)) if mixing is None else mixing
             weights.append(size[:, :, None, None] * (mixing / self.scale))
         return tuple(weights)
+
+    def rounding(self, point: Point) -> float:
+        """The cost that rounding errors in the defects may bring, which no step can remove."""
+        total = 0.0
+        for track, x in zip(self.tracks, point.states, strict=True):
+            error = 2e-15 * np.abs(x / self.scale).max() / self.slack
+            total += error**2 * np.sum(1 / track.grid.durations)
+        return total
 
     def evaluate(self, point: Point) -> "Evaluation":
         misfits, defects = [], []

@@ -39,14 +39,20 @@ def local_errors(problem: Problem, track: Track, states: Array, theta: Array) ->
     return np.nan_to_num(errors.max(axis=1), nan=0.0) * problem.scale
 
 
-def refine(problem: Problem, point: Point, tolerance: Array) -> tuple[Problem, Point] | None:
+def refine(
+    problem: Problem, point: Point, tolerance: Array, *, least_size: float = 1.0
+) -> tuple[Problem, Point] | None:
     """Split the intervals whose error exceeds `tolerance` (n,), in the states' units.
 
+    Where a state is far below its scale, the tolerance shrinks with it, by a factor of at most
+    `least_size`: the first few cases decide when an epidemic peaks.
     The answer is None where none does, or where the grid has reached its limit.
     """
     pieces = []
     for track, states in zip(problem.tracks, point.states, strict=True):
-        excess = (local_errors(problem, track, states, point.theta) / tolerance).max(axis=1)
+        size = np.abs(states)[track.grid.members].max(axis=1) / problem.scale
+        allowed = tolerance * np.clip(10 * size, least_size, 1)
+        excess = (local_errors(problem, track, states, point.theta) / allowed).max(axis=1)
         wanted = np.ceil((2 * excess) ** (1 / (track.grid.step.stages + 1)))
         pieces.append(np.where(excess > 1, np.minimum(wanted, MAX_PIECES), 1))
     return split(problem, point, pieces)

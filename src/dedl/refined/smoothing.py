@@ -27,7 +27,7 @@ class Curve:
     def slopes(self, times: Array) -> Array:
         if len(self.times) < 2:
             return np.zeros_like(times)
-        slopes = np.gradient(self.values, self.times, edge_order=min(2, len(self.times) - 1))
+        slopes = np.gradient(self.values, self.times, edge_order=2 if len(self.times) > 2 else 1)
         return np.interp(times, self.times, slopes)
 
 

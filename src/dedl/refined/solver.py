@@ -50,7 +50,8 @@ def minimize(
         equations, here = NormalEquations(problem, at), problem.unknowns(at.point)
         lower = np.maximum(problem.lower, here - longest)
         upper = np.minimum(problem.upper, here + longest)
-        enough, growth, refused = tolerance * (at.cost + 1), 4.0, False
+        enough = tolerance * (at.cost + 1) + problem.rounding(at.point)
+        growth, refused = 4.0, False
         while True:
             if damping > _MOST_DAMPING:
                 return Solution(at, False, iteration, 1.0)

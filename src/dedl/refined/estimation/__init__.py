@@ -1,0 +1,1 @@
+"""Estimate the parameters and initial states of given equations."""

@@ -1,0 +1,153 @@
+"""From one start to a local optimum: bind the states ever more tightly to the equations.
+
+The `reach` is the noise over the slack: roughly the number of samples across which the equations
+are trusted. While it is short the states stay near the data however wrong the parameters are, so
+neither chaos nor a wrong frequency traps the descent. Far beyond the length of the record, the
+states are a solution of the equations and the fit is ordinary least squares.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dedl.arrays import Array
+from dedl.refined.estimation.study import LEAST_NOISE, Study, sums_of_squares
+from dedl.refined.problem import Evaluation, Point, Problem, with_stiff_filters
+from dedl.refined.refinement import refine
+from dedl.refined.solver import minimize
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    gain: float  # that a step may still promise, in units of chi-squared
+    weights: float  # relative change of the noise levels
+    of_noise: float  # an interval's error, relative to the noise
+    of_scale: float  # and relative to the state's scale
+    penalty: float  # the defects' part of chi-squared
+    iterations: int
+    growth: float  # of the number of intervals
+
+
+ROUGH = Accuracy(0.1, np.inf, 0.3, 1e-2, 0.3, iterations=40, growth=30)
+SEARCH = Accuracy(1e-2, 0.1, 0.03, 1e-3, 0.1, iterations=60, growth=60)
+FINAL = Accuracy(1e-9, 1e-3, 0.01, 1e-5, 1e-4, iterations=300, growth=np.inf)
+LONGEST_REACH = 1e6  # in lengths of the record
+
+
+@dataclass(frozen=True)
+class Fit:
+    problem: Problem
+    at: Evaluation
+    reach: float
+    converged: bool = False
+    damping: float = 1e-2
+    effort: float = 0.0  # matrix entries handled so far: a measure of time that repeats exactly
+
+    @property
+    def unknowns(self) -> Array:
+        return self.problem.unknowns(self.at.point)
+
+    @property
+    def squares(self) -> Array:
+        return sums_of_squares(self.problem, self.at)
+
+
+def begin(study: Study, point: Point, reach: float) -> Fit:
+    """The optimum at a first reach, with each column weighed by its spread."""
+    problem = study.problem(point.states)
+    fit = Fit(problem, problem.evaluate(point), reach)
+    for _ in range(4):
+        before = fit
+        fit = _solved(study, fit, fit.problem, fit.at.point, None, reach, ROUGH)
+        if fit.converged and not _weights_are_stale(study, before, fit):
+            break
+    return fit
+
+
+def _weights_are_stale(study: Study, before: Fit, after: Fit) -> bool:
+    moved = np.abs(after.at.point.theta - before.at.point.theta).max(initial=0) > 1
+    stiff = any(part is not None for part in after.problem.filters or ())
+    rescaled = np.abs(np.log(study.scale(after.at.point.states) / after.problem.scale)).max() > 1
+    return bool((moved and stiff) or rescaled)
+
+
+def tighten(study: Study, fit: Fit, hopeless: float = np.inf) -> Fit | None:
+    """Lengthen the reach past the record, or give up once `balanced_cost` exceeds `hopeless`."""
+    while np.isfinite(fit.at.cost) and balanced_cost(study, fit) <= hopeless:
+        strain = fit.at.penalty / (fit.at.cost / study.total + 1)
+        if fit.reach >= study.length or strain < ROUGH.penalty:
+            return settle(study, fit, SEARCH, reach=max(10 * fit.reach, 10 * study.length))
+        problem, point = _refined(study, fit, ROUGH)
+        fit = _solved(study, fit, problem, point, None, 8 * fit.reach, ROUGH)
+    return None
+
+
+def balanced_cost(study: Study, fit: Fit) -> float:
+    """The cost with each column weighed by its spread, in which all descents can be compared."""
+    measured = study.spreads > 0
+    misfit = np.sum(fit.squares[measured] / study.spreads[measured] ** 2)
+    return float(misfit + fit.at.penalty * _relative_noise(study, fit.problem) ** 2)
+
+
+def settle(study: Study, fit: Fit, accuracy: Accuracy, reach: float) -> Fit:
+    """Adjust the grid, the noise levels and the reach, until none needs to change."""
+    for attempt in range(40):
+        problem, point = _refined(study, fit, accuracy)
+        noise = study.noise(fit.squares)
+        drift = np.log(noise / fit.problem.noise)[study.observed]
+        steady = np.ptp(drift) < accuracy.weights and np.abs(drift).max() < 0.1
+        if attempt and fit.at.penalty > accuracy.penalty and np.abs(drift).max() < 1:
+            reach = max(reach, min(10 * reach, LONGEST_REACH * study.length))
+        if attempt and steady and problem is fit.problem and reach == fit.reach:
+            return fit
+        before, fit = fit, _solved(study, fit, problem, point, noise, reach, accuracy)
+        if not np.isfinite(fit.at.cost):
+            return replace(before, converged=False)
+        if attempt > 1 and not fit.converged and not before.converged:
+            break
+    return replace(fit, converged=False)
+
+
+def _relative_noise(study: Study, problem: Problem) -> float:
+    return float(np.min((problem.noise / problem.scale)[study.observed]))
+
+
+def _refined(study: Study, fit: Fit, accuracy: Accuracy) -> tuple[Problem, Point]:
+    problem, point = fit.problem, fit.at.point
+    noise = np.min((study.noise(fit.squares) / problem.scale)[study.observed])
+    least = 1e-4 if accuracy is ROUGH else 0.0  # loose states shadow the data too closely to tell
+    tolerance = np.clip(accuracy.of_noise * noise, least, accuracy.of_scale) * problem.scale
+    most = accuracy.growth * sum(len(track.grid.widths) for track in study.tracks)
+    for _ in range(1 if accuracy is ROUGH else 3):
+        finer = refine(problem, point, tolerance, least_size=1.0 if accuracy is ROUGH else 1e-3)
+        if finer is None or sum(len(track.grid.widths) for track in finer[0].tracks) > most:
+            break
+        problem, point = finer
+    return problem, point
+
+
+def _solved(
+    study: Study,
+    previous: Fit,
+    problem: Problem,
+    point: Point,
+    noise: Array | None,
+    reach: float,
+    accuracy: Accuracy,
+) -> Fit:
+    """Minimise once. Without `noise`, each column's is in proportion to its spread."""
+    scale = study.scale(point.states)
+    problem = replace(problem, scale=scale, noise=LEAST_NOISE * scale if noise is None else noise)
+    problem = replace(problem, slack=_relative_noise(study, problem) / reach)
+    problem = with_stiff_filters(problem, point)
+    solution = minimize(
+        problem,
+        point,
+        tolerance=max(accuracy.gain / study.total, 1e-10),
+        iterations=accuracy.iterations,
+        damping=min(previous.damping, 1e-2),
+    )
+    block = (len(scale) * (study.step.stages + 1)) ** 2
+    entries = sum(1e4 + block * len(t.grid.widths) + t.series.values.size for t in problem.tracks)
+    effort = previous.effort + entries * (solution.iterations + 2)
+    return Fit(problem, solution.at, reach, solution.converged, solution.damping, effort)

@@ -1,0 +1,59 @@
+"""Take the best optimum to full accuracy, and check it against an independent solution."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dedl.arrays import Array
+from dedl.models.solve import solve
+from dedl.refined.estimation.descent import FINAL, Fit, settle
+from dedl.refined.estimation.study import Study
+from dedl.refined.refinement import split
+
+REACH = 300  # in lengths of the record; the estimates' bias is its inverse square, in stderrs
+
+
+@dataclass(frozen=True)
+class Polished:
+    fit: Fit
+    states: tuple[Array, ...]  # (T, n) fitted, at each experiment's times
+    solutions: tuple[Array, ...]  # (T, n) of the fitted model alone
+    gap: float  # between the two, in units of the noise: the worst column's root mean square
+
+
+def polish(study: Study, fit: Fit) -> Polished:
+    """Halve the intervals and lengthen the reach until the states are the model's solution.
+
+    Under chaos they never are, and the first answer stands if the others only repeat it.
+    """
+    best = latest = _checked(study, settle(study, fit, FINAL, max(fit.reach, REACH * study.length)))
+    for _ in range(3):
+        fit = latest.fit
+        if best.gap < 0.01 or not fit.converged:
+            break
+        halves = [np.full(len(track.grid.widths), 2) for track in fit.problem.tracks]
+        problem, point = split(fit.problem, fit.at.point, halves) or (fit.problem, fit.at.point)
+        finer = replace(fit, problem=problem, at=problem.evaluate(point))
+        latest = _checked(study, settle(study, finer, FINAL, 10 * fit.reach))
+        shift = study.deviance(latest.fit.problem, latest.fit.at) - study.deviance(
+            fit.problem, fit.at
+        )
+        if latest.fit.converged and (latest.gap < 0.5 * best.gap or abs(shift) > 1):
+            best = latest
+        elif abs(shift) < 1:
+            break
+    return best
+
+
+def _checked(study: Study, fit: Fit) -> Polished:
+    theta = study.outward(fit.unknowns)[: len(study.model.ranges)]
+    states, solutions, squares = [], [], np.zeros(len(study.counts))
+    for track, x in zip(fit.problem.tracks, fit.at.point.states, strict=True):
+        series, grid = track.series, track.grid
+        states.append(track.sampler @ x)
+        solutions.append(solve(study.model, theta, grid.t0, x[grid.anchor], series.times,
+                               series.inputs, scale=1e-3 * fit.problem.scale))  # fmt: skip
+        squares += np.sum(np.where(track.seen, solutions[-1] - states[-1], 0) ** 2, axis=0)
+    noise = study.noise(fit.squares) + 100 * study.least_noise
+    gap = np.max(np.sqrt(squares / np.maximum(study.counts, 1)) / noise)
+    return Polished(fit, tuple(states), tuple(solutions), float(np.nan_to_num(gap, nan=np.inf)))
