@@ -84,7 +84,7 @@ class TrackSystem:
         return change.reshape(-1, len(self.scale))
 
     def _pull(self, misfits: Array) -> Array:
-        return (self.track.spreader @ misfits / self.noise).ravel()
+        return (self.track.spreader @ self.track.weighed(misfits) / self.noise).ravel()
 
     def _gathered(self, columns: Array) -> Array:
         """The transposed Jacobian times `columns` (K, s n, c), as (N n, c)."""

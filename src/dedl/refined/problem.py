@@ -37,6 +37,7 @@ class Track:
     series: Series
     grid: Grid
     free: Array  # indices of the initial states to estimate; the others stay where they start
+    weights: Array | None = None  # (T, n): a sample's standard deviation is noise / weight
 
     @cached_property
     def stage_inputs(self) -> Array | None:
@@ -69,13 +70,17 @@ class Track:
         occupied, first = np.unique(interval, return_index=True)
         products = basis[:, :, None] * basis[:, None, :]
         gram = np.zeros((self.seen.shape[1], len(self.grid.widths), *products.shape[1:]))
-        complete = self.seen.all(axis=0)
+        firmness = self.weighed(self.weighed(self.seen))
+        complete = (firmness == 1).all(axis=0)
         if complete.any():
             gram[np.ix_(complete, occupied)] = np.add.reduceat(products, first)
         for state in np.flatnonzero(self.seen.any(axis=0) & ~complete):
-            kept = products * self.seen[:, state, None, None]
+            kept = products * firmness[:, state, None, None]
             gram[state, occupied] = np.add.reduceat(kept, first)
         return gram
+
+    def weighed(self, values: Array) -> Array:
+        return values if self.weights is None else values * self.weights
 
     def residuals(self, states: Array) -> Array:
         """(T, n) states less data, and zero where there are no data."""
@@ -106,7 +111,7 @@ class Problem:
     tracks: tuple[Track, ...]
     scale: Array  # (n,) how much each state varies
     noise: Array  # (n,) standard deviations; any positive number for an unobserved state
-    slack: float  # how far the states may stray from the field between two samples, over `scale`
+    slack: Array | float  # how far a state may stray from the field between samples, over `scale`
     precision: Array | float = 0.0  # (p,) of a Gaussian prior on theta, centred on zero
     lower: Array | float = -np.inf  # bounds on the unknowns; equal bounds hold one fixed
     upper: Array | float = np.inf
@@ -125,17 +130,17 @@ class Problem:
         weights = []
         for index, track in enumerate(self.tracks):
             grid = track.grid
-            size = np.sqrt(grid.step.weights / grid.durations[:, None]) / self.slack
+            size = np.sqrt(grid.step.weights / grid.durations[:, None])
             mixing = self.filters[index] if self.filters else None
             mixing = np.eye(len(self.scale)) if mixing is None else mixing
-            weights.append(size[:, :, None, None] * (mixing / self.scale))
+            weights.append(size[:, :, None, None] * (mixing / (self.scale * self.slack)))
         return tuple(weights)
 
     def rounding(self, point: Point) -> float:
         """The cost that rounding errors in the defects may bring, which no step can remove."""
         total = 0.0
         for track, x in zip(self.tracks, point.states, strict=True):
-            error = 2e-15 * np.abs(x / self.scale).max() / self.slack
+            error = 2e-15 * np.abs(x / (self.scale * self.slack)).max()
             total += error**2 * np.sum(1 / track.grid.durations)
         return total
 
@@ -144,7 +149,7 @@ class Problem:
         for track, weights, x in zip(self.tracks, self.defect_weights, point.states, strict=True):
             slopes = self.field(track.grid.times[1:], x[1:], point.theta, track.stage_inputs)
             defects.append(np.einsum("ksab,ksb->ksa", weights, track.defects(x, slopes)))
-            misfits.append(track.residuals(x) / self.noise)
+            misfits.append(track.weighed(track.residuals(x)) / self.noise)
         misfit = sum(float(np.vdot(part, part)) for part in misfits)
         penalty = sum(float(np.vdot(part, part)) for part in defects)
         cost = misfit + penalty + float(np.dot(self.precision * point.theta, point.theta))
