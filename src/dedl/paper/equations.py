@@ -1,0 +1,39 @@
+"""A model's equations on torch tensors."""
+
+from collections.abc import Callable
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from dedl.models.functions import ON_NUMPY
+from dedl.models.model import Model
+
+
+def _on_tensors(function: Callable[..., Tensor]) -> Callable[..., Tensor]:
+    """Let `function` take plain numbers among its arguments, as NumPy's functions do."""
+
+    def call(*arguments: Any) -> Tensor:
+        like = next((a for a in arguments if isinstance(a, Tensor)), torch.empty(0).double())
+        return function(*[a if isinstance(a, Tensor) else like.new_tensor(a) for a in arguments])
+
+    return call
+
+
+_RENAMED: dict[str, Callable[..., Tensor]] = {
+    "power": torch.pow,
+    "step": lambda x: (torch.sign(x) + 1) / 2,
+}
+_ON_TORCH = {name: _on_tensors(_RENAMED.get(name) or getattr(torch, name)) for name in ON_NUMPY}
+
+
+def on_torch(model: Model) -> Callable[..., Tensor]:
+    """f(t, x, theta, u=None) -> (T, n), for t (T,), x (T, n), theta (p,) and u (T, m)."""
+    compiled = model.compile(_ON_TORCH)
+
+    def slopes(t: Tensor, x: Tensor, theta: Tensor, u: Tensor | None = None) -> Tensor:
+        columns = compiled(t, x.unbind(-1), theta.unbind(), () if u is None else u.unbind(-1))
+        whole = [c if getattr(c, "ndim", 0) else torch.zeros_like(t) + c for c in columns]
+        return torch.stack(whole, dim=-1)
+
+    return slopes

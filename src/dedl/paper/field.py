@@ -1,0 +1,116 @@
+"""A trained network on NumPy, so that using one costs no import of torch."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from dedl.arrays import Array
+from dedl.paper.settings import Architecture
+
+
+def split_layers(weights: Any, shapes: list[tuple[int, int]]) -> list[Any]:
+    """Views of a flat array or tensor (..., p), one matrix a layer."""
+    layers, start = [], 0
+    for rows, columns in shapes:
+        block = weights[..., start : start + rows * columns]
+        layers.append(block.reshape(*weights.shape[:-1], rows, columns))
+        start += rows * columns
+    return layers
+
+
+def glorot_weights(shapes: list[tuple[int, int]], rng: np.random.Generator) -> Array:
+    """Flat weights: normal with Glorot's variance, and biases of zero."""
+    weights = np.zeros(sum(rows * columns for rows, columns in shapes))
+    for layer in split_layers(weights, shapes):
+        layer[:-1] = rng.normal(0, np.sqrt(2 / sum(layer[:-1].shape)), layer[:-1].shape)
+    return weights
+
+
+def _perceptron(weights: Array, shapes: list[tuple[int, int]], x: Array) -> Array:
+    for depth, layer in enumerate(split_layers(weights, shapes)):
+        x = np.tanh(x) if depth else x
+        if layer.ndim == 2:
+            x = x @ layer[:-1] + layer[-1]
+        else:  # a network of its own for each row
+            x = (x[..., None, :] @ layer[..., :-1, :])[..., 0, :] + layer[..., -1, :]
+    return x
+
+
+@dataclass(frozen=True)
+class LearnedField:
+    """Algorithm 1's network, from states to slopes. Its input is (x - center) / spread."""
+
+    kind: ClassVar[str] = "paper-network"
+
+    states: tuple[str, ...]
+    architecture: Architecture
+    center: Array
+    spread: Array
+
+    @classmethod
+    def scaled_to(
+        cls, observed: Array, states: Sequence[str], architecture: Architecture, scale: float | str
+    ) -> "LearnedField":
+        """Divide the inputs by a number, or `standardize` them over the `observed` states."""
+        if isinstance(scale, str):
+            spread = observed.std(axis=0)
+            return cls(tuple(states), architecture, observed.mean(axis=0), spread + (spread == 0))
+        return cls(tuple(states), architecture, np.zeros(len(states)), np.full(len(states), scale))
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def shapes(self) -> list[tuple[int, int]]:
+        return self.architecture.layer_shapes(len(self.states), len(self.states))
+
+    def __call__(self, t: Any, x: Array, theta: Array, u: Array | None = None) -> Array:
+        slopes = _perceptron(theta, self.shapes, (x - self.center) / self.spread)
+        return slopes + x if self.architecture.skip else slopes
+
+    def export(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def restore(cls, stored: Mapping[str, Any]) -> "LearnedField":
+        architecture = Architecture(**stored["architecture"])
+        return cls(tuple(stored["states"]), architecture, stored["center"], stored["spread"])
+
+
+@dataclass(frozen=True)
+class LearnedPath:
+    """The network of Algorithms 2 and 3, from time to states.
+
+    Its input is time, with [start, stop] mapped to [-half_range, half_range].
+    """
+
+    size: int  # the number of states
+    architecture: Architecture
+    start: float
+    stop: float
+    half_range: float
+
+    @property
+    def shapes(self) -> list[tuple[int, int]]:
+        return self.architecture.layer_shapes(1, self.size)
+
+    @property
+    def rate(self) -> float:
+        """d(input)/dt."""
+        return 2 * self.half_range / (self.stop - self.start)
+
+    def scaled(self, times: Array) -> Array:
+        return ((times - self.start) * self.rate - self.half_range)[:, None]
+
+    def __call__(self, times: Array, weights: Array) -> Array:
+        return _perceptron(weights, self.shapes, self.scaled(times))
+
+    def export(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def restore(cls, stored: Mapping[str, Any]) -> "LearnedPath":
+        return cls(**{**stored, "architecture": Architecture(**stored["architecture"])})
