@@ -1,0 +1,10 @@
+# The same packages as ./reproduce installs: conda env create -f environment.yml
+name: dedl
+channels: [conda-forge, nodefaults]
+dependencies:
+  - python=3.11
+  - pip
+  - pip:
+      # snakemake, torch, numpy, scipy, pandas, matplotlib, jinja2, pytest and what they need
+      - -r requirements.lock
+      - -e .

@@ -1,0 +1,34 @@
+"""What every rule shares."""
+
+import sys
+
+from dedl.analysis.cell import REFINED, Cell
+from dedl.schemes.registry import SCHEMES
+
+PYTHON = sys.executable
+JOB = (
+    "{PYTHON:q} -m dedl.pipeline.jobs {params.spec:q} --input {input:q} --output {output:q}"
+    " > {log:q} 2>&1"
+)
+OBSERVATIONS = layout.observations("{system}", "{noise}", "{seed}")
+NUMBER = r"(?:0|[1-9][0-9]*)(?:\.[0-9]*[1-9])?(?:e[-+][0-9]+)?"
+
+
+wildcard_constraints:
+    task="discovery|estimation",
+    system="|".join(settings.systems),
+    variant=f"standard|single|ensemble|no_pretrain|no_finetune|weight_{NUMBER}",
+    scheme="|".join([*SCHEMES, REFINED]),
+    noise=NUMBER,
+    seed="0|[1-9][0-9]*",
+
+
+def pattern(**fixed):
+    """A cell whose other parts are wildcards."""
+    parts = ("task", "system", "variant", "scheme", "noise")
+    return Cell(*(fixed.get(part, "{" + part + "}") for part in parts))
+
+
+def growing(amount):
+    """A resource that doubles on each retry."""
+    return lambda wildcards, attempt: amount * 2 ** (attempt - 1)
