@@ -1,0 +1,180 @@
+"""Search for the field of greatest evidence, tightening the slack as the field improves."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from dedl.arrays import Array
+from dedl.fitting.outcome import Progress
+from dedl.refined.discovery.evidence import Fit, effort, fit
+from dedl.refined.discovery.proposals import (
+    Proposal,
+    Survey,
+    plain_network,
+    without_weak_inner_weights,
+)
+from dedl.refined.discovery.structure import Structure
+from dedl.refined.discovery.tuning import is_tight, least_slack, on_finer_grid, retune
+from dedl.refined.problem import Point
+
+MAX_ROUNDS = 60
+BUDGET = 3000  # iterations of a small fit on the first grid
+FRESH_UNITS = 150  # tried at a time
+FITS_A_ROUND = 3
+GAIN = 0.3  # nats by which a structure must beat the current one
+SLIGHT_GAIN = 0.02  # nats a sample, below which more hidden units are not worth seeking for long
+FAITH = 4.0  # nats in favour of the user's premise, that the data follow an exact equation
+RIVALRY = 5.0  # nats behind the best, within which a structure shares in the band
+
+
+class Search:
+    """Holds the best fit so far. Its budget counts work, not time, so results repeat."""
+
+    def __init__(self, first: Fit, rng: np.random.Generator, progress: Progress | None) -> None:
+        self.best, self.rng, self.progress = first, rng, progress
+        self.budget, self.spent = BUDGET * effort(first.problem, 20), 0.0
+        self.samples = sum(int(track.seen.sum()) for track in first.problem.tracks)
+
+    @property
+    def exhausted(self) -> bool:
+        return self.spent > self.budget
+
+    def run(self) -> None:
+        self._settle()
+        if not is_tight(self.best.problem):
+            self._insist()
+
+    def start_dense(self) -> None:
+        """Begin from every quadratic term, which may succeed together where each fails alone."""
+        vocabulary, r = self.best.structure.vocabulary, self.best.structure.rank
+        terms = [term for term in vocabulary.monomials if len(term.factors) <= 2]
+        used = np.tile(np.arange(self.best.structure.used.shape[1]) < r, (len(terms), 1))
+        self.best = self._fit(Structure(vocabulary, terms, used), np.zeros(used.sum()), self.best)
+        for _ in range(2):
+            self._retune(hold_noise=True)
+        for _ in range(2):
+            self._rearrange()
+            self._retune(hold_noise=True)
+
+    def start_network(self) -> None:
+        """Begin from a plain network, for a field that no few terms can express."""
+        problem, r = self.best.problem, self.best.structure.rank
+        eased = replace(problem, slack=np.maximum(problem.slack, 0.03 * problem.noise))
+        fits = []
+        for units in (r + 1, 2 * r + 2):
+            start = plain_network(self.best, units, self.rng)
+            fits.append(
+                self._fit(start.structure, start.theta, replace(self.best, problem=eased), 60)
+            )
+        self.best = max(fits, key=lambda result: result.score)
+
+    def _tightened(self, current: Fit, slack: Array) -> Fit:
+        loose = replace(current, problem=replace(current.problem, slack=slack))
+        return self._fit(current.structure, current.point.theta, loose, iterations=40)
+
+    def rivals(self) -> list[Fit]:
+        """Other structures that the data hardly tell from the best."""
+        survey = self._survey(self.best, FRESH_UNITS // self.best.structure.rank)
+        proposals = [*survey.neighbours(12), *survey.rearrangements()] if survey else []
+        proposals = [proposal for proposal in proposals if proposal.promise > -RIVALRY]
+        fits = self._fits(proposals, 8, self.best)
+        return [rival for rival in fits if rival.score > self.best.score - RIVALRY]
+
+    def _settle(self, patience: int = 2) -> None:
+        idle = 0.0
+        for _ in range(MAX_ROUNDS):
+            if self.exhausted or idle >= patience:
+                break
+            rearranged, retuned = self._rearrange(), self._retune()
+            if not rearranged and not retuned:
+                before = self.best.score
+                if not self._grow():
+                    idle += 1
+                elif self.best.score - before < SLIGHT_GAIN * self.samples:
+                    idle += 0.5
+
+    def _insist(self) -> None:
+        """Slack can hide a missing term. Take it away, and see whether a better field appears."""
+        loose = self.best
+        for _ in range(3):
+            problem = self.best.problem
+            if self.exhausted or is_tight(problem) or not self.best.score > loose.score - 30:
+                break
+            self.best = self._tightened(
+                self.best, np.maximum(problem.slack / 4, least_slack(problem))
+            )
+            for _ in range(3):
+                behind = self.best.score < loose.score - FAITH
+                if self.exhausted or not (self._rearrange() or (behind and self._grow())):
+                    break
+        if self.best.structure.key != loose.structure.key and self.best.score > loose.score - 30:
+            self._settle(patience=1)
+        if not self.best.score > loose.score - FAITH:
+            self.best = loose
+
+    def _retune(self, hold_noise: bool = False) -> bool:
+        self.best, moved = retune(self.best, hold_noise=hold_noise)
+        self.spent += self.best.work
+        finer = on_finer_grid(self.best)
+        if finer and np.isfinite(finer.score):
+            moved |= abs(finer.score - self.best.score) > 3
+            self.best = finer
+            self.spent += finer.work
+        return moved
+
+    def _rearrange(self) -> bool:
+        return self._accept(self._rearranged(self.best, FITS_A_ROUND))
+
+    def _grow(self) -> bool:
+        """Offer each equation fresh hidden units. Once tuned, one may make other terms needless."""
+        grew = False
+        for equation in range(self.best.structure.rank):
+            survey = None if self.exhausted else self._survey(self.best, FRESH_UNITS, equation)
+            fits = self._fits(survey.new_units(equation) if survey else (), 4, self.best)
+            for grown in sorted(fits, key=lambda result: -result.score)[:2]:
+                fits += self._rearranged(grown, 1)
+            grew |= self._accept(fits)
+        return grew
+
+    def _rearranged(self, current: Fit, count: int) -> list[Fit]:
+        survey = self._survey(current)
+        proposals = (
+            [*survey.rearrangements(), *without_weak_inner_weights(current)] if survey else []
+        )
+        return self._fits(
+            (p for p in proposals if p.promise > -3 and p.structure.key != current.structure.key),
+            count,
+            current,
+        )
+
+    def _survey(self, current: Fit, units: int = 0, equation: int | None = None) -> Survey | None:
+        if not current.structure.vocabulary.varying:
+            return None
+        try:
+            survey = Survey(current, self.rng, units, equation)
+        except np.linalg.LinAlgError:
+            return None
+        self.spent += survey.work
+        return survey
+
+    def _fits(self, proposals: Iterable[Proposal], count: int, near: Fit) -> list[Fit]:
+        """Fit the `count` most promising distinct structures."""
+        distinct: dict[object, Proposal] = {}
+        for proposal in sorted(proposals, key=lambda proposal: -proposal.promise):
+            distinct.setdefault(proposal.structure.key, proposal)
+        return [self._fit(p.structure, p.theta, near) for p in list(distinct.values())[:count]]
+
+    def _fit(self, structure: Structure, theta: Array, near: Fit, iterations: int = 15) -> Fit:
+        result = fit(structure, near.problem, Point(theta, near.point.states), iterations)
+        self.spent += result.work
+        if self.progress:
+            self.progress("choosing terms", min(self.spent / self.budget, 1.0) ** 0.5)
+        return result
+
+    def _accept(self, fits: list[Fit]) -> bool:
+        winner = max(fits, key=lambda result: result.score, default=self.best)
+        better = winner.score > self.best.score + GAIN
+        if better:
+            self.best = winner
+        return better

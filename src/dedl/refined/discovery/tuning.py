@@ -1,0 +1,154 @@
+"""Learn what surrounds the field: the noise, the slack that the field needs, and the grid."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dedl.arrays import Array
+from dedl.refined.discovery.evidence import Fit, effort, fit, laplace
+from dedl.refined.discovery.standard import LEAST_NOISE, Standard, sampled
+from dedl.refined.discovery.structure import Structure, Vocabulary
+from dedl.refined.discovery.terms import Term
+from dedl.refined.grid import make_grid
+from dedl.refined.problem import Point, Problem, Track
+from dedl.refined.refinement import refine
+from dedl.refined.steps import Step
+
+SLACK_STEP = 3.0
+GRID_ERROR = 0.1  # of the noise, in any one interval
+MAX_GRID_GROWTH = 6
+# The share of a column's variance that does not grow with the signal, and the price of any but 1.
+STEADY_SHARES = np.array([1, 0.3, 0.1, 0.03, 1e-2, 1e-3, 1e-4])
+GROWING_NOISE_CHARGE = 6.0
+
+
+def first_fit(vocabulary: Vocabulary, step: Step, initial: Array | None) -> Fit:
+    """A constant field, with slack enough for the states to follow the data anyway."""
+    data = vocabulary.data
+    r = len(data.speeds)
+    tracks, states, drifts = [], [], []
+    for index, (series, curves) in enumerate(zip(data.series, data.curves, strict=True)):
+        grid = make_grid(series, 0.0, _intervals(data, index), step)
+        states.append(sampled(curves, grid.times))
+        tracks.append(Track(series, grid, np.arange(r if initial is None else 0)))
+        if initial is not None:
+            states[-1][0] = initial
+        moves = np.diff(sampled(curves, grid.edges), axis=0)
+        drifts.append(moves**2 / grid.durations[:, None])
+    used = np.arange(r + data.variables.shape[1] + 1)[None] < r
+    structure = Structure(vocabulary, (Term(),), used)
+    problem = Problem(structure, tuple(tracks), np.ones(r), data.noise, 1.0)
+    slack = np.maximum(np.sqrt(np.vstack(drifts).mean(axis=0)) / 2, least_slack(problem))
+    return fit(structure, replace(problem, slack=slack), Point(np.zeros(r), tuple(states)))
+
+
+def _intervals(data: Standard, index: int) -> int:
+    """A first grid, from the curves' detail and length. It is refined where the field needs it."""
+    curves, times = data.curves[index], np.unique(data.series[index].times)
+    length = max(np.abs(np.diff(curve.values)).sum() for curve in curves)
+    detail = max(curve.freedom for curve in curves)
+    return int(max(6, min(detail, max(40, 2 * length), max(len(times) / 5, min(len(times), 75)))))
+
+
+def least_slack(problem: Problem) -> Array:
+    """The slack (r,) whose drift over a whole record is below what all its data can show."""
+    rows = max(track.grid.clock[-1] for track in problem.tracks)
+    weights = [track.weights for track in problem.tracks if track.weights is not None]
+    firmness = np.sqrt(np.mean(np.vstack(weights) ** 2, axis=0)) if weights else 1.0
+    return problem.noise / firmness / max(rows, 100)
+
+
+def is_tight(problem: Problem) -> bool:
+    """Whether the states obey the field as exactly as the data can tell."""
+    return bool(np.all(problem.slack <= SLACK_STEP * least_slack(problem)))
+
+
+def retune(current: Fit, *, hold_noise: bool = False, hold_slack: bool = False) -> tuple[Fit, bool]:
+    """One step for the noise and one for the slack, and whether either changed much."""
+    problem, point = current.problem if hold_noise else _with_noise(current), current.point
+    slack = np.asarray(problem.slack) if hold_slack else _better_slack(problem, point)
+    ratios = np.r_[slack / problem.slack, problem.noise / current.problem.noise]
+    problem = replace(problem, slack=slack)
+    tuned = fit(current.structure, problem, point)
+    work = tuned.work + 4 * len(slack) * effort(problem, len(point.theta))
+    if not np.isfinite(tuned.score):
+        return replace(current, work=work), False
+    return replace(tuned, work=work), bool(np.abs(np.log(ratios)).max() > 0.15)
+
+
+def on_finer_grid(current: Fit, error: float = GRID_ERROR) -> Fit | None:
+    """The fit with its rough intervals split, or None if it has none or the grid is at its cap."""
+    problem, data = current.problem, current.structure.vocabulary.data
+    first = sum(
+        _intervals(data, i) + (len(series.inputs.breaks) if series.inputs else 0)
+        for i, series in enumerate(data.series)
+    )
+    if sum(len(track.grid.widths) for track in problem.tracks) > MAX_GRID_GROWTH * max(first, 40):
+        return None
+    finer = refine(problem, current.point, np.maximum(error * problem.noise, problem.slack))
+    return fit(current.structure, *finer) if finer else None
+
+
+def _better_slack(problem: Problem, point: Point) -> Array:
+    """Tighten each equation unless the evidence objects, and loosen it if the evidence insists."""
+
+    def evidence(slack: Array) -> float:
+        trial = replace(problem, slack=slack)
+        return laplace(trial, trial.evaluate(point)).log_evidence
+
+    least = least_slack(problem)
+    slack = np.maximum(problem.slack, least)
+    best = evidence(slack)
+    for own in np.eye(len(slack)):
+        for factor, demand in ((1 / SLACK_STEP, -0.5), (SLACK_STEP, 2.0)):
+            before = slack
+            for _ in range(2):
+                trial = np.maximum(slack * factor**own, least)
+                if np.array_equal(trial, slack) or not (value := evidence(trial)) > best + demand:
+                    break
+                slack, best = trial, value
+            if slack is not before:
+                break
+    return slack
+
+
+def _with_noise(current: Fit) -> Problem:
+    """Estimate each column's noise, and how it grows with the signal, from the residuals."""
+    problem, data = current.problem, current.structure.vocabulary.data
+    pairs = list(zip(problem.tracks, current.point.states, strict=True))
+    residuals = np.vstack([track.residuals(x) for track, x in pairs])
+    levels = np.vstack([track.sampler @ x for track, x in pairs])
+    seen = np.vstack([track.seen for track in problem.tracks])
+    noise, variances = problem.noise.copy(), np.ones(seen.shape)
+    for i, rows in enumerate(seen.T):
+        squares = residuals[rows, i] ** 2
+        if len(data.frame.decoder) == data.frame.decoder.shape[1] and data.frame.origin[i] == 0:
+            variances[rows, i] = _variance_shape(squares + LEAST_NOISE**2, levels[rows, i])
+        spare = max(rows.sum() - _freedom(current, i), 0)
+        # The first estimate counts as one more residual, which matters only where there are few.
+        guess = min(data.noise[i], 3 * noise[i])
+        noise[i] = np.sqrt((np.sum(squares / variances[rows, i]) + guess**2) / (spare + 1))
+    noise = np.maximum(noise, LEAST_NOISE)
+    weights = np.minimum(variances**-0.5, noise / LEAST_NOISE)
+    parts = np.split(weights, np.cumsum([len(track.seen) for track in problem.tracks])[:-1])
+    tracks = problem.tracks
+    if np.any(weights != 1) or tracks[0].weights is not None:
+        tracks = tuple(replace(t, weights=part) for t, part in zip(tracks, parts, strict=True))
+    return replace(problem, tracks=tracks, noise=noise)
+
+
+def _variance_shape(squares: Array, levels: Array) -> Array:
+    """Each residual's variance over the mean: constant, or partly as the square of its level."""
+    power = levels**2 / (np.mean(levels**2) or 1.0)
+    shapes = STEADY_SHARES[:, None] + (1 - STEADY_SHARES[:, None]) * power
+    deviance = len(squares) * np.log(np.mean(squares / shapes, axis=1)) + np.log(shapes).sum(axis=1)
+    return shapes[np.argmin(deviance / 2 + GROWING_NOISE_CHARGE * (STEADY_SHARES < 1))]
+
+
+def _freedom(current: Fit, column: int) -> float:
+    """How many of a column's samples the fit has spent: the curvature's response to its weight."""
+    nudge = 0.05
+    noise = current.problem.noise * np.exp(-nudge / 2 * np.eye(len(current.spreads))[column])
+    nudged = replace(current.problem, noise=noise)
+    change = laplace(nudged, current.at).log_determinant - current.laplace.log_determinant
+    return max(change / nudge, 0.0) if np.isfinite(change) else 0.0
