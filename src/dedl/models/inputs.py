@@ -27,6 +27,13 @@ class Inputs:
             return np.stack([np.interp(t, self.times, column) for column in self.values.T], -1)
         return self.values[np.maximum(np.searchsorted(self.times, t, side="right") - 1, 0)]
 
+    def means(self, edges: Array) -> Array:
+        """The mean inputs (E - 1, m) between successive `edges` (E,), which increase."""
+        inner = self.times[(self.times > edges[0]) & (self.times < edges[-1])]
+        cuts = np.union1d(edges, inner)
+        areas = self(cuts[:-1] + np.diff(cuts) / 2) * np.diff(cuts)[:, None]
+        return np.add.reduceat(areas, np.searchsorted(cuts, edges[:-1])) / np.diff(edges)[:, None]
+
     @property
     def breaks(self) -> Array:
         """The times where an input may jump or bend, across which no step should reach."""

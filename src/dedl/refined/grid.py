@@ -21,6 +21,7 @@ class Grid:
     edges: Array  # (K + 1,) increasing times
     clock: Array  # (K + 1,) the same times, counted in gaps between samples
     t0: float  # the edge at which the initial state holds
+    skipped: Array | None = None  # breaks of the inputs that a rough grid steps across
 
     @cached_property
     def widths(self) -> Array:
@@ -62,6 +63,12 @@ class Grid:
         interval, basis = self.locate(times)
         return np.einsum("tl,tln->tn", basis, states[self.members[interval]])
 
+    def without_skips(self) -> "Grid":
+        if self.skipped is None:
+            return self
+        edges = _through(self.edges, np.append(self.skipped, self.t0))
+        return Grid(self.step, edges, np.interp(edges, self.edges, self.clock), self.t0)
+
     def split(self, pieces: Array) -> "Grid":
         """Cut interval k into pieces[k] equal parts, as far as floating point can part them."""
         room = self.widths / (64 * np.spacing(np.abs(self.edges[:-1]) + self.widths))
@@ -72,8 +79,13 @@ class Grid:
         return replace(self, edges=edges, clock=clock)
 
 
-def make_grid(series: Series, t0: float, intervals: int, step: Step) -> Grid:
-    """About `intervals` intervals, dense where the samples are, and cut at the inputs' breaks."""
+def make_grid(
+    series: Series, t0: float, intervals: int, step: Step, *, most_breaks: float = np.inf
+) -> Grid:
+    """About `intervals` intervals, dense where the samples are, and cut at the inputs' breaks.
+
+    If there are more than `most_breaks`, it is cut at none: a rough grid, for a search.
+    """
     samples = np.unique(np.append(series.times, t0))
     if len(samples) == 1:
         samples = np.append(samples, t0 + max(abs(t0), 1.0) * 1e-9)
@@ -86,8 +98,14 @@ def make_grid(series: Series, t0: float, intervals: int, step: Step) -> Grid:
 
     breaks = series.inputs.breaks if series.inputs else np.empty(0)
     breaks = breaks[(breaks > samples[0]) & (breaks < samples[-1])]
-    required = np.unique(np.concatenate([[samples[0], t0, samples[-1]], breaks]))
+    rough = len(breaks) > most_breaks
+    edges = _through(edges, np.append([] if rough else breaks, t0))
+    return Grid(step, edges, np.interp(edges, samples, ticks), t0, breaks if rough else None)
+
+
+def _through(edges: Array, required: Array) -> Array:
+    """`edges` with the `required` ones put in, and those that would leave slivers taken out."""
+    required = np.union1d(required, edges[[0, -1]])
     after = np.clip(np.searchsorted(required, edges), 1, len(required) - 1)
     clearance = np.minimum(edges - required[after - 1], required[after] - edges)
-    edges = np.union1d(required, edges[clearance > 0.3 * np.gradient(edges)])
-    return Grid(step, edges, np.interp(edges, samples, ticks), t0)
+    return np.union1d(required, edges[clearance > 0.3 * np.gradient(edges)])

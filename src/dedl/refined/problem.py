@@ -41,7 +41,11 @@ class Track:
 
     @cached_property
     def stage_inputs(self) -> Array | None:
-        return self.series.inputs(self.grid.times[1:]) if self.series.inputs else None
+        inputs, grid = self.series.inputs, self.grid
+        if inputs is None or grid.skipped is None:
+            return inputs(grid.times[1:]) if inputs else None
+        # Each stage stands for its share of the interval, so no pulse falls between two stages.
+        return inputs.means(np.append(grid.edges[0], grid.within(np.cumsum(grid.step.weights))))
 
     @cached_property
     def seen(self) -> Array:

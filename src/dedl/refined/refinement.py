@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from dedl.arrays import Array
+from dedl.refined.grid import Grid
 from dedl.refined.problem import Point, Problem, Track, stiff_filter
 
 MAX_ENTRIES = 3e7  # in the blocks of all intervals, which bounds the memory of a refined grid
@@ -63,12 +64,19 @@ def split(problem: Problem, point: Point, pieces: list[Array]) -> tuple[Problem,
     block = (len(problem.scale) * (problem.tracks[0].grid.step.stages + 1)) ** 2
     if sum(part.sum() for part in pieces) * block > MAX_ENTRIES:
         return None
+    pairs = zip(problem.tracks, pieces, strict=True)
+    grids = [track.grid.split(part) if part.max() > 1 else track.grid for track, part in pairs]
+    if all(len(grid.widths) == len(part) for grid, part in zip(grids, pieces, strict=True)):
+        return None
+    return regrid(problem, point, grids)
+
+
+def regrid(problem: Problem, point: Point, grids: list[Grid]) -> tuple[Problem, Point]:
+    """The same problem and states on other grids, one for each track."""
     tracks, states = list(problem.tracks), list(point.states)
-    for i, (track, part) in enumerate(zip(problem.tracks, pieces, strict=True)):
-        if part.max() > 1 and len((grid := track.grid.split(part)).widths) > len(part):
+    for i, (track, grid) in enumerate(zip(problem.tracks, grids, strict=True)):
+        if grid is not track.grid:
             tracks[i] = replace(track, grid=grid)
             states[i] = track.grid.interpolate(point.states[i], grid.times)
             states[i][grid.anchor] = point.states[i][track.grid.anchor]
-    if tuple(tracks) == problem.tracks:
-        return None
     return replace(problem, tracks=tuple(tracks), filters=None), Point(point.theta, tuple(states))

@@ -72,11 +72,11 @@ def _weights_are_stale(study: Study, before: Fit, after: Fit) -> bool:
 
 
 def tighten(study: Study, fit: Fit, hopeless: float = np.inf) -> Fit | None:
-    """Lengthen the reach past the record, or give up once `balanced_cost` exceeds `hopeless`."""
+    """Lengthen the reach until it hardly matters. Give up if `balanced_cost` passes `hopeless`."""
     while np.isfinite(fit.at.cost) and balanced_cost(study, fit) <= hopeless:
         strain = fit.at.penalty / (fit.at.cost / study.total + 1)
         if fit.reach >= study.length or strain < ROUGH.penalty:
-            return settle(study, fit, SEARCH, reach=max(10 * fit.reach, 10 * study.length))
+            return fit
         problem, point = _refined(study, fit, ROUGH)
         fit = _solved(study, fit, problem, point, None, 8 * fit.reach, ROUGH)
     return None

@@ -48,9 +48,10 @@ def estimate(
     study = Study(model, tuple(experiments), weights == "equal", step_named(scheme))
     report = progress or (lambda doing, share: None)
 
-    searched = search(study, draw_starts(study, seed, _first_guess(study, start)), starts, report)
+    guesses = draw_starts(study, seed, _first_guess(study, start))
+    searched, best = search(study, guesses, starts, report)
     report("refining the best fit", 0.8)
-    polished = polish(study, searched.best)
+    polished = polish(study, best)
     fit = polished.fit
     found = assess(study, fit)
     parameters = {}
@@ -65,7 +66,7 @@ def estimate(
     return Outcome(
         task="estimate",
         method="refined",
-        converged=fit.converged,
+        converged=polished.converged,
         dynamics=model,
         theta=found.values[:p],
         runs=tuple(_runs(study, polished, draws[:, p:])),
@@ -129,7 +130,7 @@ def _warnings(
     study: Study, searched: Search, polished: Polished, found: Uncertainty
 ) -> Iterator[str]:
     names = np.array(study.names)
-    if not polished.fit.converged:
+    if not polished.converged:
         yield (
             "The fit did not converge, so its estimates and intervals are not to be trusted. "
             "Narrow the ranges, or fix the parameters that you know."
@@ -139,7 +140,9 @@ def _warnings(
             f"The residuals of {listed(patterned)} follow a pattern: the model does not fit these "
             "data, or their noise is not independent. The intervals are too narrow."
         )
-    if polished.gap > 1:
+    if polished.gap == np.inf:
+        yield "The fitted model's solution blows up, or leaves its domain, within the data's times."
+    elif polished.gap > 1:
         yield (
             "Solved from its initial state alone, the fitted model leaves the data, as a chaotic "
             "or unstable system does. The estimates rest on the fitted states, which follow the "
@@ -158,8 +161,25 @@ def _warnings(
             f"{names[index]} sits on the {('lower', 'upper')[side]} bound of its range, "
             f"{study.ranges[side, index]:g}. Widen the range if values beyond it make sense."
         )
+    if rival := _rival(study, searched, found):
+        yield (
+            f"Another optimum fits about as well, with {listed(rival)}. "
+            "The intervals cover only the one reported; narrow the ranges to choose."
+        )
     if searched.agreed == 1 < searched.tried:
         yield (
             f"Only one of {searched.tried} starts reached this fit, so a better one may exist. "
             "Narrow the ranges, or try another seed."
         )
+
+
+def _rival(study: Study, searched: Search, found: Uncertainty) -> list[str]:
+    """The distinctive values of a separate optimum that the data do not rule out, if any."""
+    least = min(map(searched.deviance, searched.found))
+    for fit in sorted(searched.found, key=searched.deviance):
+        values = study.outward(fit.unknowns)
+        far = np.abs(values - found.values) > 6 * found.stderr + 0.05 * np.abs(found.values)
+        far &= ~found.unidentifiable
+        if fit.converged and far.any() and searched.deviance(fit) < least + 3.84:
+            return [f"{study.names[i]} = {values[i]:.4g}" for i in np.flatnonzero(far)]
+    return []

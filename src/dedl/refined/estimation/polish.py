@@ -8,7 +8,8 @@ from dedl.arrays import Array
 from dedl.models.solve import solve
 from dedl.refined.estimation.descent import FINAL, Fit, settle
 from dedl.refined.estimation.study import Study
-from dedl.refined.refinement import split
+from dedl.refined.problem import Point, Problem
+from dedl.refined.refinement import regrid, split
 
 REACH = 300  # in lengths of the record; the estimates' bias is its inverse square, in stderrs
 
@@ -20,20 +21,28 @@ class Polished:
     solutions: tuple[Array, ...]  # (T, n) of the fitted model alone
     gap: float  # between the two, in units of the noise: the worst column's root mean square
 
+    @property
+    def converged(self) -> bool:
+        """An optimum counts only if its states obey the equations, and their solution exists."""
+        return self.fit.converged and self.fit.at.penalty < 10 and self.gap < np.inf
+
 
 def polish(study: Study, fit: Fit) -> Polished:
     """Halve the intervals and lengthen the reach until the states are the model's solution.
 
     Under chaos they never are, and the first answer stands if the others only repeat it.
     """
+    grids = [track.grid.without_skips() for track in fit.problem.tracks]
+    fit = _moved(fit, *regrid(fit.problem, fit.at.point, grids))
     best = latest = _checked(study, settle(study, fit, FINAL, max(fit.reach, REACH * study.length)))
     for _ in range(3):
         fit = latest.fit
         if best.gap < 0.01 or not fit.converged:
             break
         halves = [np.full(len(track.grid.widths), 2) for track in fit.problem.tracks]
-        problem, point = split(fit.problem, fit.at.point, halves) or (fit.problem, fit.at.point)
-        finer = replace(fit, problem=problem, at=problem.evaluate(point))
+        finer = _moved(
+            fit, *split(fit.problem, fit.at.point, halves) or (fit.problem, fit.at.point)
+        )
         latest = _checked(study, settle(study, finer, FINAL, 10 * fit.reach))
         shift = study.deviance(latest.fit.problem, latest.fit.at) - study.deviance(
             fit.problem, fit.at
@@ -43,6 +52,10 @@ def polish(study: Study, fit: Fit) -> Polished:
         elif abs(shift) < 1:
             break
     return best
+
+
+def _moved(fit: Fit, problem: Problem, point: Point) -> Fit:
+    return replace(fit, problem=problem, at=problem.evaluate(point))
 
 
 def _checked(study: Study, fit: Fit) -> Polished:

@@ -1,61 +1,107 @@
 """Descend from several starts, and keep the best."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from dedl.errors import InputError
 from dedl.fitting.outcome import Progress
-from dedl.refined.estimation.descent import Fit, balanced_cost, begin, tighten
+from dedl.refined.estimation.descent import SEARCH, Fit, balanced_cost, begin, settle, tighten
 from dedl.refined.estimation.residuals import only_noise_is_left
-from dedl.refined.estimation.starts import Start, first_point
+from dedl.refined.estimation.starts import Start, first_point, hops
 from dedl.refined.estimation.study import Study
 
-# Starts tried and agreed that end the search: where the residuals are plain noise, and otherwise.
-QUICK, THOROUGH = (3, 3), (16, 4)
-MOST_STARTS = 48
-# Efforts of a few seconds and of about a minute, after which two agreeing starts or one must do.
-AMPLE_EFFORT, MOST_EFFORT = 1.5e8, 1.5e9
+QUICK, THOROUGH, MOST_STARTS = 3, 20, 60
+AGREEMENT = 4  # starts that must reach the best optimum in a thorough search
+AMPLE_EFFORT, MOST_EFFORT = 2e8, 1.5e9  # several seconds, and about a minute
 
 
-@dataclass(frozen=True)
 class Search:
-    best: Fit
-    tried: int
-    agreed: int
+    """The descents made so far, and the optimum at which each ended."""
+
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self.tried, self.effort = 0, 0.0
+        self.found: list[Fit] = []
+        self.best: Fit | None = None
+        self._beginnings: list[tuple[Fit, Fit | None]] = []
+
+    @property
+    def agreed(self) -> int:
+        best = self.best
+        return sum(_same_curves(self.study, best, fit) for fit in self.found) if best else 0
+
+    def descend(self, start: Start, reach: float, simulated: bool) -> None:
+        """Descend from `start`, but only until it joins the path of an earlier descent."""
+        self.tried += 1
+        begun = begin(self.study, first_point(self.study, start, simulated), reach)
+        met = [end for earlier, end in self._beginnings if _same_beginning(begun, earlier)]
+        self.effort += begun.effort
+        fit = met[0] if met else self._finished(begun)
+        self._beginnings.append((begun, fit))
+        if fit:
+            self.found.append(fit)
+            self.best = min(self.best or fit, fit, key=self.deviance)
+
+    def deviance(self, fit: Fit) -> float:
+        return self.study.deviance(fit.problem, fit.at)
+
+    def _finished(self, begun: Fit) -> Fit | None:
+        study, best = self.study, self.best
+        hopeless = 2 * balanced_cost(study, best) + 1e-4 * study.total if best else np.inf
+        fit = tighten(study, begun, hopeless)
+        if fit is None:
+            return None
+        for earlier in self.found:
+            if earlier.converged and _near(earlier, fit) and _same_curves(study, earlier, fit):
+                self.effort += fit.effort - begun.effort
+                return earlier
+        fit = settle(study, fit, SEARCH, 10 * max(fit.reach, study.length))
+        self.effort += fit.effort - begun.effort
+        return fit
+
+    def is_settled(self) -> bool:
+        """Whether the best optimum can be trusted, or more starts would take too long."""
+        if self.effort > MOST_EFFORT or (self.effort > AMPLE_EFFORT and self.agreed >= QUICK):
+            return True
+        return self.tried >= THOROUGH and self.agreed >= AGREEMENT
+
+    def is_plain(self) -> bool:
+        """Whether every state is seen and only noise is left, so that no optimum is much better."""
+        study, best = self.study, self.best
+        if best is None or not best.converged or not study.observed.all():
+            return False
+        return self.agreed >= QUICK and only_noise_is_left(study, best)
 
 
-def search(study: Study, starts: Iterator[Start], count: int | None, progress: Progress) -> Search:
+def search(
+    study: Study, starts: Iterator[Start], count: int | None, progress: Progress
+) -> tuple[Search, Fit]:
     """Try `count` starts, or else as many as it takes to trust the best optimum."""
-    found: list[Fit] = []
-    beginnings: list[tuple[Fit, Fit | None]] = []
-    best, agreed, effort, tried = None, 0, 0.0, 0
-    for tried, start in zip(range(1, (count or MOST_STARTS) + 1), starts, strict=False):
-        progress(f"start {tried}", 0.8 * (tried - 1) / (count or max(THOROUGH[0], tried + 2)))
-        reach, simulated = _manner(study, tried - 1)
-        begun = begin(study, first_point(study, start, simulated), reach)
-        twins = [ended for earlier, ended in beginnings if _same_beginning(begun, earlier)]
-        if twins:
-            fit, effort = twins[0], effort + begun.effort
-        else:
-            hopeless = 2 * balanced_cost(study, best) + 1e-4 * study.total if best else np.inf
-            fit = tighten(study, begun, hopeless)
-            beginnings.append((begun, fit))
-            effort += (fit or begun).effort
-        if fit is not None and np.isfinite(fit.at.cost):
-            found.append(fit)
-            best = min(best or fit, fit, key=lambda f: study.deviance(f.problem, f.at))
-            agreed = sum(_same_optimum(study, best, other) for other in found)
-        if count is None and best and _enough(study, best, tried, agreed, effort):
+    state, explored = Search(study), None
+    for index, start in zip(range(count or MOST_STARTS), starts, strict=False):
+        progress(f"start {state.tried + 1}", 0.8 * index / (count or max(THOROUGH, index + 2)))
+        state.descend(start, *_manner(study, index))
+        if count or state.best is None:
+            continue
+        if state.is_plain():
             break
-    if best is None:
+        # Rival optima tend to lie along the valley of the best, where random starts are rare.
+        while index >= 2 * QUICK and state.effort < MOST_EFFORT / 2 and state.tried < MOST_STARTS:
+            if explored and _same_curves(study, state.best, explored):
+                break
+            explored = state.best
+            for hop in hops(study, explored):
+                state.descend(hop, 10 * study.length, simulated=True)
+        if state.is_settled():
+            break
+    if state.best is None:
         raise InputError(
-            f"the equations have no finite value near the data, from any of {tried} start(s). "
-            "Check for a division by zero, or a root or logarithm of a negative number, and "
-            "check the ranges and the initial state."
+            f"the equations have no finite value near the data, from any of {state.tried} "
+            "start(s). Check for a division by zero, or a root or logarithm of a negative number, "
+            "and check the ranges and the initial state."
         )
-    return Search(best, tried, agreed)
+    return state, state.best
 
 
 def _manner(study: Study, index: int) -> tuple[float, bool]:
@@ -64,20 +110,10 @@ def _manner(study: Study, index: int) -> tuple[float, bool]:
     A short reach leads most starts to one optimum. In case that is the wrong one, others begin
     with a longer reach, and some as shooting would.
     """
-    detail = max(curve.freedom for curves in study.curves for curve in curves if curve)
-    short = max(study.length / detail, 1.0)
-    if index < QUICK[0] or index % 3 == 2:
-        return short, False
-    return (3 * study.length, True) if index % 3 else (np.sqrt(short * 3 * study.length), False)
-
-
-def _enough(study: Study, best: Fit, tried: int, agreed: int, effort: float) -> bool:
-    if effort > MOST_EFFORT or (effort > AMPLE_EFFORT and agreed > 1 and tried >= QUICK[0]):
-        return True
-    if tried >= THOROUGH[0] and agreed >= THOROUGH[1]:
-        return True
-    quick = tried >= QUICK[0] and agreed >= QUICK[1]
-    return quick and best.converged and only_noise_is_left(study, best)
+    short, long = max(0.5 * study.length / max(study.details), 1.0), 10 * study.length
+    if index >= QUICK and index % 2:
+        return long, True
+    return (np.sqrt(short * long) if index >= QUICK and index % 4 == 0 else short), False
 
 
 def _same_beginning(one: Fit, other: Fit) -> bool:
@@ -86,12 +122,16 @@ def _same_beginning(one: Fit, other: Fit) -> bool:
         one.reach == other.reach
         and one.converged
         and abs(one.at.cost - other.at.cost) < 1e-3 * one.at.cost
-        and np.allclose(one.at.point.theta, other.at.point.theta, rtol=0, atol=0.03)
+        and _near(one, other)
     )
 
 
-def _same_optimum(study: Study, best: Fit, other: Fit) -> bool:
-    """Judged by the fitted curves, since parameters that the data cannot tell apart may differ."""
+def _near(one: Fit, other: Fit) -> bool:
+    return bool(np.all(np.abs(one.at.point.theta - other.at.point.theta) < 0.03))
+
+
+def _same_curves(study: Study, best: Fit, other: Fit) -> bool:
+    """Descents agree if their curves do: parameters that the data cannot tell apart may differ."""
     noise = study.noise(best.squares) + 100 * study.least_noise
     apart = sum(
         np.sum(((ours * best.problem.noise - theirs * other.problem.noise) / noise) ** 2)

@@ -3,13 +3,15 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import count
+from itertools import count, product
 
 import numpy as np
 from scipy.integrate import ODEintWarning, odeint
 
 from dedl.arrays import Array
+from dedl.refined.elimination import NormalEquations
 from dedl.refined.estimation.coordinates import Coordinates, ModelInCoordinates
+from dedl.refined.estimation.descent import Fit
 from dedl.refined.estimation.study import Study
 from dedl.refined.problem import Point, Track
 
@@ -32,7 +34,7 @@ def draw_starts(study: Study, seed: int, first: Array | None = None) -> Iterator
     for _ in count():
         strata = rng.permuted(np.tile(np.arange(BATCH), (p + n, 1)), axis=1).T
         for i, fractions in enumerate((strata + rng.random(strata.shape)) / BATCH):
-            yield _start_at(study, fractions, depth=(0, 3, 1, 7)[i % 4])
+            yield _start_at(study, fractions, depth=(0, 3, 1, 7)[i // 2])
 
 
 def _start_at(study: Study, fractions: Array, depth: float) -> Start:
@@ -44,6 +46,22 @@ def _start_at(study: Study, fractions: Array, depth: float) -> Start:
     ranged = np.isfinite(upper - lower) & (lower < upper)
     initial[ranged] = Coordinates(lower[ranged], upper[ranged]).spread(fractions[p:][ranged], depth)
     return Start(study.coordinates.spread(fractions[:p], depth), np.clip(initial, lower, upper))
+
+
+def hops(study: Study, fit: Fit) -> Iterator[Start]:
+    """Starts a few-fold away from an optimum, along the directions that the data hold least."""
+    phi, p = fit.at.point.theta, len(fit.at.point.theta)
+    try:
+        information = NormalEquations(fit.problem, fit.at).reduce(1.0).information
+        covariance = np.linalg.inv(information + np.diag(np.arange(len(information)) < p))
+        directions = np.linalg.eigh(covariance[:p, :p])[1].T[::-1]
+    except np.linalg.LinAlgError:
+        return
+    initial = fit.at.point.states[0][fit.problem.tracks[0].grid.anchor]
+    coordinates = study.coordinates
+    for direction, length in product(directions[:2], (1.2, -1.2, 3.0, -3.0)):
+        theta = coordinates.outward(phi + length * direction / max(direction, key=abs))
+        yield Start(np.clip(theta, coordinates.lower, coordinates.upper), initial)
 
 
 def first_point(study: Study, start: Start, simulated: bool) -> Point:

@@ -141,13 +141,18 @@ class Study:
         return [[smooth(s.times, column) for column in s.values.T] for s in self.experiments]
 
     @cached_property
+    def details(self) -> list[float]:
+        """For each experiment, about how many coefficients describe its most intricate curve."""
+        return [max((_detail(c) for c in curves if c), default=1.0) for curves in self.curves]
+
+    @cached_property
     def tracks(self) -> tuple[Track, ...]:
         """Each experiment on a first grid, as fine as the detail that its data show."""
         tracks = []
-        for series, curves in zip(self.experiments, self.curves, strict=True):
-            detail = max((curve.freedom for curve in curves if curve), default=0)
+        for series, detail in zip(self.experiments, self.details, strict=True):
             intervals = max(12, round(3.5 * detail / self.step.stages))
-            grid = make_grid(series, self.t0(series), intervals, self.step)
+            most = max(100, 2 * intervals)
+            grid = make_grid(series, self.t0(series), intervals, self.step, most_breaks=most)
             tracks.append(Track(series, grid, self.free))
         return tuple(tracks)
 
@@ -195,6 +200,19 @@ class Study:
         squares = sums_of_squares(problem, at)
         noise = self.noise(squares)
         return float(2 * self.counts @ np.log(noise) + np.sum(squares / noise**2) + at.penalty)
+
+
+def _detail(curve: Curve) -> float:
+    """Precise data have more freedom than a search needs: a polygon within 1.5% will do."""
+    corners = 48
+    enough = max(0.015 * curve.values.std(), 0.2 * np.nan_to_num(curve.noise))
+    while corners < 3.5 * curve.freedom:
+        kept = np.linspace(0, len(curve.times) - 1, corners).round().astype(int)
+        polygon = np.interp(curve.times, curve.times[kept], curve.values[kept])
+        if np.std(polygon - curve.values) <= enough:
+            break
+        corners = round(1.5 * corners)
+    return min(curve.freedom, corners / 3.5)
 
 
 def sums_of_squares(problem: Problem, at: Evaluation) -> Array:
