@@ -7,13 +7,14 @@ states are a solution of the equations and the fit is ordinary least squares.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from dedl.arrays import Array
 from dedl.refined.estimation.study import LEAST_NOISE, Study, sums_of_squares
 from dedl.refined.problem import Evaluation, Point, Problem, with_stiff_filters
-from dedl.refined.refinement import refine
+from dedl.refined.refinement import refine, split
 from dedl.refined.solver import minimize
 
 
@@ -28,13 +29,13 @@ class Accuracy:
     growth: float  # of the number of intervals
 
 
-ROUGH = Accuracy(0.1, np.inf, 0.3, 1e-2, 0.3, iterations=40, growth=30)
-SEARCH = Accuracy(1e-2, 0.1, 0.03, 1e-3, 0.1, iterations=60, growth=60)
+ROUGH = Accuracy(0.5, np.inf, 0.3, 1e-2, 2.0, iterations=40, growth=30)
+SEARCH = Accuracy(3e-2, 0.1, 0.03, 1e-3, 0.1, iterations=60, growth=60)
 FINAL = Accuracy(1e-9, 1e-3, 0.01, 1e-5, 1e-4, iterations=300, growth=np.inf)
 LONGEST_REACH = 1e6  # in lengths of the record
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Fit:
     problem: Problem
     at: Evaluation
@@ -47,7 +48,7 @@ class Fit:
     def unknowns(self) -> Array:
         return self.problem.unknowns(self.at.point)
 
-    @property
+    @cached_property
     def squares(self) -> Array:
         return sums_of_squares(self.problem, self.at)
 
@@ -55,6 +56,11 @@ class Fit:
 def begin(study: Study, point: Point, reach: float) -> Fit:
     """The optimum at a first reach, with each column weighed by its spread."""
     problem = study.problem(point.states)
+    if (
+        reach < 1
+    ):  # the states are to follow every sample, which the first grid may be too coarse for
+        pieces = [np.ceil(track.grid.durations).clip(1, 8) for track in problem.tracks]
+        problem, point = split(problem, point, pieces) or (problem, point)
     fit = Fit(problem, problem.evaluate(point), reach)
     for _ in range(4):
         before = fit
@@ -73,12 +79,21 @@ def _weights_are_stale(study: Study, before: Fit, after: Fit) -> bool:
 
 def tighten(study: Study, fit: Fit, hopeless: float = np.inf) -> Fit | None:
     """Lengthen the reach until it hardly matters. Give up if `balanced_cost` passes `hopeless`."""
-    while np.isfinite(fit.at.cost) and balanced_cost(study, fit) <= hopeless:
+    previous = np.inf
+    while np.isfinite(fit.at.cost):
+        cost, reach = balanced_cost(study, fit), 8 * fit.reach
         strain = fit.at.penalty / (fit.at.cost / study.total + 1)
-        if fit.reach >= study.length or strain < ROUGH.penalty:
+        if cost <= hopeless and (
+            fit.reach >= study.length or strain < min(ROUGH.penalty, 0.01 * study.total)
+        ):
             return fit
         problem, point = _refined(study, fit, ROUGH)
-        fit = _solved(study, fit, problem, point, None, 8 * fit.reach, ROUGH)
+        if cost > hopeless:
+            # A longer reach only raises the cost, but a finer grid may lower it.
+            if problem is fit.problem or cost > 0.8 * previous:
+                return None
+            previous, reach = cost, fit.reach
+        fit = _solved(study, fit, problem, point, None, reach, ROUGH)
     return None
 
 

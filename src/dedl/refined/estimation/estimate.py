@@ -161,7 +161,7 @@ def _warnings(
             f"{names[index]} sits on the {('lower', 'upper')[side]} bound of its range, "
             f"{study.ranges[side, index]:g}. Widen the range if values beyond it make sense."
         )
-    if rival := _rival(study, searched, found):
+    if not patterned and (rival := _rival(study, searched, found)):
         yield (
             f"Another optimum fits about as well, with {listed(rival)}. "
             "The intervals cover only the one reported; narrow the ranges to choose."

@@ -51,4 +51,4 @@ def only_noise_is_left(study: Study, fit: Fit) -> bool:
     """Whether there are data enough to show that no other optimum could fit much better."""
     if study.counts[study.observed].min() < max(50, 5 * len(study.model.ranges)):
         return False
-    return all(pattern_chance(runs) > 0.01 for runs in _columns(study, fit).values())
+    return not patterned_states(study, fit)

@@ -7,13 +7,13 @@ import numpy as np
 from dedl.errors import InputError
 from dedl.fitting.outcome import Progress
 from dedl.refined.estimation.descent import SEARCH, Fit, balanced_cost, begin, settle, tighten
-from dedl.refined.estimation.residuals import only_noise_is_left
+from dedl.refined.estimation.residuals import only_noise_is_left, patterned_states
 from dedl.refined.estimation.starts import Start, first_point, hops
 from dedl.refined.estimation.study import Study
 
-QUICK, THOROUGH, MOST_STARTS = 3, 20, 60
+QUICK, THOROUGH, PERSISTENT, MOST_STARTS = 3, 20, 60, 150
 AGREEMENT = 4  # starts that must reach the best optimum in a thorough search
-AMPLE_EFFORT, MOST_EFFORT = 2e8, 1.5e9  # several seconds, and about a minute
+SMALL_EFFORT, AMPLE_EFFORT, MOST_EFFORT = 4e7, 2e8, 1.5e9  # roughly 1.5, 7 and 50 seconds
 
 
 class Search:
@@ -24,6 +24,7 @@ class Search:
         self.tried, self.effort = 0, 0.0
         self.found: list[Fit] = []
         self.best: Fit | None = None
+        self._plain: dict[Fit, bool] = {}
         self._beginnings: list[tuple[Fit, Fit | None]] = []
 
     @property
@@ -41,6 +42,7 @@ class Search:
         self._beginnings.append((begun, fit))
         if fit:
             self.found.append(fit)
+        if fit and fit is not self.best:
             self.best = min(self.best or fit, fit, key=self.deviance)
 
     def deviance(self, fit: Fit) -> float:
@@ -64,14 +66,21 @@ class Search:
         """Whether the best optimum can be trusted, or more starts would take too long."""
         if self.effort > MOST_EFFORT or (self.effort > AMPLE_EFFORT and self.agreed >= QUICK):
             return True
-        return self.tried >= THOROUGH and self.agreed >= AGREEMENT
+        if self.best is None or self.tried < THOROUGH:
+            return False
+        if self.agreed < AGREEMENT:
+            return self.tried >= PERSISTENT and self.effort > SMALL_EFFORT
+        # A poor fit may be a poor optimum, and where starts are cheap it pays to make sure.
+        return self.effort > SMALL_EFFORT or not patterned_states(self.study, self.best)
 
     def is_plain(self) -> bool:
         """Whether every state is seen and only noise is left, so that no optimum is much better."""
         study, best = self.study, self.best
         if best is None or not best.converged or not study.observed.all():
             return False
-        return self.agreed >= QUICK and only_noise_is_left(study, best)
+        if best not in self._plain:
+            self._plain[best] = only_noise_is_left(study, best)
+        return self._plain[best]
 
 
 def search(
@@ -81,10 +90,10 @@ def search(
     state, explored = Search(study), None
     for index, start in zip(range(count or MOST_STARTS), starts, strict=False):
         progress(f"start {state.tried + 1}", 0.8 * index / (count or max(THOROUGH, index + 2)))
-        state.descend(start, *_manner(study, index))
+        state.descend(start, *_manner(study, 0 if state.is_plain() else index))
         if count or state.best is None:
             continue
-        if state.is_plain():
+        if state.is_plain() and state.agreed >= QUICK:
             break
         # Rival optima tend to lie along the valley of the best, where random starts are rare.
         while index >= 2 * QUICK and state.effort < MOST_EFFORT / 2 and state.tried < MOST_STARTS:
@@ -111,9 +120,13 @@ def _manner(study: Study, index: int) -> tuple[float, bool]:
     with a longer reach, and some as shooting would.
     """
     short, long = max(0.5 * study.length / max(study.details), 1.0), 10 * study.length
-    if index >= QUICK and index % 2:
-        return long, True
-    return (np.sqrt(short * long) if index >= QUICK and index % 4 == 0 else short), False
+    if index < QUICK:
+        return short, False
+    # The smoother takes an oscillation with few samples a period for noise; the shortest does not.
+    shortest = 0.5 if study.length < 1000 else short
+    reaches = [long, shortest, long, np.sqrt(short * long), long, short]
+    reach = reaches[(index - QUICK) % len(reaches)]
+    return reach, bool(reach == long)
 
 
 def _same_beginning(one: Fit, other: Fit) -> bool:
@@ -132,6 +145,8 @@ def _near(one: Fit, other: Fit) -> bool:
 
 def _same_curves(study: Study, best: Fit, other: Fit) -> bool:
     """Descents agree if their curves do: parameters that the data cannot tell apart may differ."""
+    if other is best:
+        return True
     noise = study.noise(best.squares) + 100 * study.least_noise
     apart = sum(
         np.sum(((ours * best.problem.noise - theirs * other.problem.noise) / noise) ** 2)

@@ -150,7 +150,7 @@ class Study:
         """Each experiment on a first grid, as fine as the detail that its data show."""
         tracks = []
         for series, detail in zip(self.experiments, self.details, strict=True):
-            intervals = max(12, round(3.5 * detail / self.step.stages))
+            intervals = max(12, min(len(series.times), 24), round(3.5 * detail / self.step.stages))
             most = max(100, 2 * intervals)
             grid = make_grid(series, self.t0(series), intervals, self.step, most_breaks=most)
             tracks.append(Track(series, grid, self.free))
