@@ -117,7 +117,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     estimate.add_argument("--profile", action="store_true", help="profile-likelihood intervals")
 
-    discover = command("discover", "learn the equations from data, as a network", _DISCOVER)
+    discover = command("discover", "learn the equations from data alone", _DISCOVER)
     _add_fitting(discover)
     names: dict[str, Any] = {"type": _names, "action": "extend"}
     discover.add_argument(

@@ -89,6 +89,8 @@ def test_the_discovered_oscillator_forecasts(follow):
     start = truth[["x", "v"]].iloc[100].to_dict()
     forecast = dedl.load("results/oscillator").predict(truth.t[100:], start)
     assert abs(forecast.x - truth.x[100:].to_numpy()).max() < 0.3
+    with pytest.warns(UserWarning, match="extrapolation"):
+        dedl.load("results/oscillator").predict("0:1:1", {"x": 6, "v": 0})
 
 
 @pytest.mark.parametrize("name", ["outbreak", "infusion", "oscillator"])

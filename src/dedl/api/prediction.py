@@ -41,6 +41,12 @@ def predict(
         solved = ensemble.forecast(wanted.times, inputs, run=run, initial=start, band=band)
         if message := blow_up_warning(wanted.times, solved.states):
             warnings.warn(message, stacklevel=3)
+        elif hasattr(field, "outside") and (strayed := field.outside(solved.states)).any():
+            warnings.warn(
+                f"At t = {wanted.times[strayed][0]:g} the solution is outside the states that the "
+                "field was learned on, so from there it is an extrapolation.",
+                stacklevel=3,
+            )
         columns = dict(zip(field.states, solved.states.T, strict=True))
         if solved.lower is not None and solved.upper is not None:
             for i, state in enumerate(field.states):

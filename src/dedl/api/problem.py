@@ -20,7 +20,6 @@ from dedl.models.model import Model
 from dedl.text import placed
 
 MAX_MEMBERS = 1000
-FEWEST_TIMES_TO_DISCOVER = 6
 
 # Imported on demand, so that neither method pays for the other's imports.
 METHOD_MODULES = {
@@ -108,10 +107,4 @@ def discovery(
     if repeated := [name for name in names if names.count(name) > 1 or name == "t"]:
         raise InputError(f"'{repeated[0]}' is named twice among time, states and inputs.")
     dataset = read_dataset(data, reading, states, inputs)
-    times = sum(len(np.unique(series.times)) for series in dataset.experiments)
-    if times < FEWEST_TIMES_TO_DISCOVER:
-        raise InputError(
-            f"{source_name(data)}: too few points: {times} time(s), and discovery needs at least "
-            f"{FEWEST_TIMES_TO_DISCOVER}. Add data, or write a model and use estimate."
-        )
     return Problem(None, dataset, settings, source_name(data))

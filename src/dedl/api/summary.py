@@ -16,6 +16,8 @@ from dedl.reporting.escape import printable
 FORMAT = 1
 STRONG_CORRELATION = 0.95
 _WIDTH = 100
+_LONGEST_EQUATION = 400
+_DETAILS = ("equations", "starts", "starts_agreed", "ensemble")
 
 
 def record(outcome: Outcome, dataset: Dataset, settings: Settings) -> dict[str, Any]:
@@ -35,7 +37,7 @@ def record(outcome: Outcome, dataset: Dataset, settings: Settings) -> dict[str, 
         "warnings": outcome.warnings,
         "notes": dataset.notes,
         "correlation": correlation,
-        **{key: outcome.details.get(key) for key in ("starts", "starts_agreed", "ensemble")},
+        **{key: outcome.details.get(key) for key in _DETAILS},
         "states": outcome.dynamics.states,
         "inputs": outcome.dynamics.inputs,
         "observations": _observations(dataset),
@@ -65,6 +67,7 @@ def summary(outcome: Outcome, dataset: Dataset) -> str:
     blocks = [_wrapped(headline(outcome, dataset))]
     if outcome.parameters:
         blocks.append(_aligned(parameter_rows(outcome)))
+    blocks.append([line for equation in learned(outcome) for line in _wrapped(equation)])
     blocks.append([line for fact in facts(outcome, dataset) for line in _wrapped(fact)])
     remarks = [f"Note: {note}" for note in dataset.notes]
     remarks += [f"Warning: {warning}" for warning in outcome.warnings]
@@ -83,6 +86,14 @@ def headline(outcome: Outcome, dataset: Dataset) -> str:
     source += f" in {runs} experiments" if runs > 1 else ""
     verdict = "converged" if outcome.converged else "NOT CONVERGED"
     return f"{task} by {method} from {source}: {verdict}."
+
+
+def learned(outcome: Outcome) -> list[str]:
+    """The discovered equations, where the method can write them down."""
+    return [
+        f"d{state}/dt = {text if len(text) <= _LONGEST_EQUATION else '(long; see result.json)'}"
+        for state, text in (outcome.details.get("equations") or {}).items()
+    ]
 
 
 def parameter_rows(outcome: Outcome) -> list[list[str]]:
