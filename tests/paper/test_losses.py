@@ -20,6 +20,11 @@ DOUBLE = {"dtype": torch.float64}
 TIMES = np.linspace(0.0, 3.0, 31)
 
 
+@pytest.fixture(autouse=True, params=[2**17, 40], ids=["whole", "in blocks"])
+def block_values(request, monkeypatch):
+    monkeypatch.setattr("dedl.paper.network.BLOCK_VALUES", request.param)
+
+
 @pytest.fixture
 def rng():
     return np.random.default_rng(5)

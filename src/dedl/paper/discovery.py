@@ -1,6 +1,5 @@
 """Algorithm 1: learn an unknown right-hand side from observed states."""
 
-import numpy as np
 import torch
 
 from dedl.arrays import Array
@@ -29,23 +28,22 @@ class DiscoveryLoss(Objective):
         super().__init__(start, term_weights, device, dtype)
         inputs = self.tensor((observed - field.center) / field.spread)
         self.network = Perceptron(field.shapes, self.weights, self.gradient, inputs)
-        self.scheme = scheme
-        # The scheme sums thousands of slopes, so all that follows the network is in doubles.
-        self.initial = torch.tensor(initial, dtype=torch.float64)
-        self.observed = torch.tensor(observed, dtype=torch.float64)
-        self.observed_slopes = torch.tensor(observed_slopes, dtype=torch.float64)
-        self.skip = self.observed if field.architecture.skip else torch.zeros_like(self.observed)
+        self.scheme, self.initial = scheme, initial
+        self.observed, self.observed_slopes = observed, observed_slopes
+        self.skip = field.architecture.skip
 
     def evaluate(self) -> dict[str, float]:
-        slopes = self.skip + self.network.forward().cpu()
-        moved = torch.from_numpy(np.ascontiguousarray(self.scheme(slopes.numpy())))
-        states = self.initial + moved
+        slopes = self.network.forward()
+        if self.skip:
+            slopes += self.observed
+        states = self.scheme(slopes, self.initial)
 
         ic, _ = mean_square(states[0] - self.initial)  # zero, since the scheme starts there
-        weight = self.term_weights["dynamics"]
-        dynamics, by_slopes = mean_square(slopes - self.observed_slopes, weight)
-        observations, by_states = mean_square(states - self.observed)
+        slopes -= self.observed_slopes
+        dynamics, by_slopes = mean_square(slopes, self.term_weights["dynamics"])
+        states -= self.observed
+        observations, by_states = mean_square(states)
 
-        by_slopes += torch.from_numpy(self.scheme.transposed(by_states.numpy()))
+        by_slopes += self.scheme.transposed(by_states)
         self.network.backward(by_slopes)
         return {"ic": ic, "dynamics": dynamics, "observations": observations}

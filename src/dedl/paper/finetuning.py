@@ -6,7 +6,6 @@ import torch
 from dedl.arrays import Array
 from dedl.data.series import Series
 from dedl.models.model import Model
-from dedl.paper.equations import on_torch
 from dedl.paper.field import LearnedPath
 from dedl.paper.network import Perceptron
 from dedl.paper.objective import Objective, mean_square
@@ -32,32 +31,27 @@ class FinetuningLoss(Objective):
         rates = torch.full_like(scaled, path.rate)
         self.network = Perceptron(path.shapes, self.weights, self.gradient, scaled, rates)
         self.physical = slice(len(start) - len(model.ranges), None)
-        self.equations = on_torch(model)
-        self.lower, self.upper = self.tensor(np.reshape(list(model.ranges.values()), (-1, 2)).T)
-        self.initial = self.tensor(initial)
-        self.times, self.observed = self.tensor(series.times), self.tensor(series.values)
-        self.inputs = self.tensor(series.inputs(series.times)) if series.inputs else None
+        self.lower, self.upper = np.reshape(list(model.ranges.values()), (-1, 2)).T
+        self.model, self.initial, self.series = model, initial, series
+        self.inputs = series.inputs(series.times) if series.inputs else None
 
     def evaluate(self) -> dict[str, float]:
-        states, slopes = self.network.forward().chunk(2)
-        theta = self.weights[self.physical]
-        leaves = [states.detach().requires_grad_(), theta.detach().requires_grad_()]
-        modelled = self.equations(self.times, *leaves, self.inputs)
+        times, (states, slopes) = self.series.times, self.network.forward()
+        theta = self.weights[self.physical].cpu().numpy().astype(float)
+        modelled, df_dx, df_dtheta = self.model.linearize(times, states, theta, self.inputs)
 
         ic, by_initial = mean_square(states[0] - self.initial, self.term_weights["ic"])
-        dynamics, by_slopes = mean_square(slopes - modelled.detach())
-        observations, by_states = mean_square(states - self.observed)
+        dynamics, by_slopes = mean_square(slopes - modelled)
+        observations, by_states = mean_square(states - self.series.values)
         # The paper subtracts the square above the range, which would reward leaving it.
-        outside = theta - theta.clamp(self.lower, self.upper)
-        parameters = torch.dot(outside, outside).item()
+        outside = theta - theta.clip(self.lower, self.upper)
+        parameters = float(outside @ outside)
 
-        through_states, through_theta = torch.autograd.grad(
-            torch.dot(modelled.view(-1), by_slopes.view(-1)), leaves, materialize_grads=True
-        )
-        by_states -= through_states
+        by_states -= np.einsum("ti,tij->tj", by_slopes, df_dx)
         by_states[0] += by_initial
-        self.network.backward(torch.cat([by_states, by_slopes]))
-        self.gradient[self.physical] = 2 * outside - through_theta
+        by_theta = 2 * outside - by_slopes.ravel() @ df_dtheta.reshape(by_slopes.size, len(theta))
+        self.network.backward(np.array([by_states, by_slopes]))
+        self.gradient[self.physical] = torch.from_numpy(by_theta)
         return {
             "ic": ic,
             "dynamics": dynamics,

@@ -1,7 +1,13 @@
-"""What the optimisers see of a loss."""
+"""What the optimisers see of a loss.
+
+Weights, networks and optimisers are torch tensors on the chosen device. The last few steps, from a
+network's output to the loss, are on NumPy in doubles: on so few columns an operation's cost is
+its dispatch, which is several times cheaper there.
+"""
 
 from abc import ABC, abstractmethod
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -37,7 +43,8 @@ class Objective(ABC):
         return self.weights.new_tensor(array)
 
 
-def mean_square(residual: Tensor, weight: float = 1.0) -> tuple[float, Tensor]:
-    """The mean square of `residual`, and the gradient of `weight` times it."""
-    flat = residual.reshape(-1)
-    return torch.dot(flat, flat).item() / len(flat), residual * (2 * weight / len(flat))
+def mean_square(residual: Array, weight: float = 1.0) -> tuple[float, Array]:
+    """The mean square of `residual`, and in its place the gradient of `weight` times that."""
+    value = float(np.vdot(residual, residual)) / residual.size
+    residual *= 2 * weight / residual.size
+    return value, residual

@@ -22,7 +22,7 @@ def predict_from_observations(
     The slopes are interpolated to the even `grid`, integrated there, and interpolated back.
     """
     slopes = _interpolate(grid, times, field(times, observed, weights))
-    states = initial + SlopeMap(scheme, len(grid), grid[1] - grid[0])(slopes)
+    states = SlopeMap(scheme, len(grid), grid[1] - grid[0])(slopes, initial)
     return _interpolate(times, grid, states)
 
 

@@ -23,12 +23,12 @@ class PretrainingLoss(Objective):
         super().__init__(start, {"ic": 1.0, "dynamics": 1.0}, device, dtype)
         inputs = self.tensor(path.scaled(times))
         self.network = Perceptron(path.shapes, self.weights, self.gradient, inputs)
-        self.numerical = self.tensor(numerical)
+        self.numerical = numerical
 
     def evaluate(self) -> dict[str, float]:
         residual = self.network.forward() - self.numerical
 
-        ic, by_initial = mean_square(residual[0])
+        ic, by_initial = mean_square(residual[0].copy())
         dynamics, by_states = mean_square(residual)
 
         by_states[0] += by_initial

@@ -1,0 +1,94 @@
+"""The paper's trainings at their real sizes, each built both our way and the stock way."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import stock
+import yaml
+
+from dedl.data.noise import add_noise
+from dedl.data.series import Series
+from dedl.data.slopes import estimate_slopes
+from dedl.models.file import read_model
+from dedl.models.solve import solve
+from dedl.paper.discovery import DiscoveryLoss
+from dedl.paper.field import LearnedField, LearnedPath, glorot_weights
+from dedl.paper.finetuning import FinetuningLoss
+from dedl.paper.pretraining import PretrainingLoss
+from dedl.paper.settings import Architecture, Schedule
+from dedl.paper.training import train
+from dedl.pipeline.config import validate
+from dedl.schemes.registry import SCHEMES
+from dedl.schemes.slope_map import SlopeMap
+
+CONFIG = validate(yaml.safe_load((Path(__file__).parents[1] / "workflow_config.yaml").read_text()))
+RK45 = SCHEMES["rk45"]
+
+
+@dataclass(frozen=True)
+class Case:
+    ours: Callable
+    stock: Callable
+    adam_rate: float
+    shapes: list
+    rows: int  # of each matrix product
+    rollout: tuple | None = None  # for discovery: (field, weights, series)
+
+
+def observe(system, noise, rng, density):
+    file, sampling = read_model(system), CONFIG.systems[system]
+    times = np.linspace(0, sampling.stop, round(density * sampling.stop / sampling.step) + 1)
+    initial = np.array(list(file.model.initial.values()))
+    exact = solve(file.model, np.array(list(file.values.values())), 0.0, initial, times)
+    return file.model, initial, Series(file.model.states, times, add_noise(exact, noise, rng))
+
+
+def discovery(system, noise, rng, density=1):
+    _, initial, series = observe(system, noise, rng, density)
+    settings, step = CONFIG.discovery[system], series.times[1]
+    network = (settings.noiseless if settings.noiseless and not noise else settings).network
+    architecture = Architecture(**network.model_dump())
+    field = LearnedField.scaled_to(series.values, series.names, architecture, settings.input_scale)
+    start = glorot_weights(field.shapes, rng)
+    data = (initial, series.values, estimate_slopes(series.values, step))
+    return Case(
+        partial(DiscoveryLoss, field, start, SlopeMap(RK45, len(series.times), step), *data),
+        partial(
+            stock.discovery, field, start, partial(stock.integrate_slopes, RK45, step=step), *data
+        ),
+        settings.training.adam_rate,
+        field.shapes,
+        len(series.times),
+        (field, start, series),
+    )
+
+
+def estimation(finetune, rng, density=1):
+    model, initial, series = observe("fitzhugh_nagumo", 0.2, rng, density)
+    settings, times = CONFIG.estimation["fitzhugh_nagumo"], series.times
+    architecture = Architecture(**settings.network.model_dump())
+    path = LearnedPath(2, architecture, 0.0, times[-1], settings.time_scale)
+    theta = rng.uniform(*np.transpose(list(model.ranges.values())))
+    numerical = RK45.integrate(lambda t, x: model(t, x, theta), initial, times)
+    arguments = (path, glorot_weights(path.shapes, rng), times, numerical)
+    losses, rate = (PretrainingLoss, stock.pretraining), settings.pretraining.adam_rate
+    if finetune:
+        briefly = Schedule(rate, 200 // density, 300 // density, 0, 0)
+        pretrained = train(PretrainingLoss(*arguments), briefly).weights
+        arguments = (path, np.r_[pretrained, theta], model, initial, series)
+        losses, rate = (FinetuningLoss, stock.finetuning), settings.finetuning.adam_rate
+    builders = [partial(loss, *arguments) for loss in losses]
+    return Case(*builders, rate, path.shapes, len(times) * (1 + finetune))
+
+
+# name: (builder, Adam epochs, L-BFGS iterations)
+CASES = {
+    "finetune": (partial(estimation, True), 100, 300),
+    "pretrain": (partial(estimation, False), 100, 300),
+    "discovery_fitzhugh_nagumo": (partial(discovery, "fitzhugh_nagumo", 0.1), 200, 200),
+    "discovery_lorenz": (partial(discovery, "lorenz", 0.2), 50, 100),
+    "discovery_lorenz_noiseless": (partial(discovery, "lorenz", 0), 10, 30),
+}
