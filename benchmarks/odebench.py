@@ -4,7 +4,8 @@
 
 FOLDER holds `odebench/systems.json`; the default is $DEDL_DATA. Each method sees 150 even samples
 on [0, 10] from the first initial state, times 1 + 0.05 N(0, 1), and nothing else. Its field is
-solved from each true initial state, and scores where R^2 > 0.9 against the clean solution.
+solved from each true initial state, and scores where R^2 > 0.9 against the clean solution. The
+refined method is run again with the first state told, as it is on the paper's systems.
 """
 
 import argparse
@@ -36,8 +37,8 @@ def r_squared(path, clean):
     return float(score) if np.isfinite(score) else -np.inf
 
 
-def refined_scores(series, solutions):
-    outcome = discover([series])
+def refined_scores(series, solutions, initial):
+    outcome = discover([series], initial=initial)
     paths = [forecast(outcome, TIMES, initial=clean[0], band=False).states for clean in solutions]
     return list(map(r_squared, paths, solutions))
 
@@ -86,25 +87,29 @@ def main():
     if arguments.folder is None:
         parser.error("give the folder of the public data sets, or set DEDL_DATA")
 
-    ours, theirs, seconds = {}, [], np.zeros(2)
+    ours, told, theirs, seconds = {}, {}, [], np.zeros(2)
     for number, series, solutions in problems(arguments.folder, arguments.seed):
+        told[number] = refined_scores(series, solutions, solutions[0][0])
         clock = [time.process_time()]
-        ours[number] = refined_scores(series, solutions)
+        ours[number] = refined_scores(series, solutions, None)
         clock.append(time.process_time())
         theirs.append([sindy_scores(series, solutions, *setting) for setting in SINDY_SETTINGS])
         seconds += np.diff([*clock, time.process_time()])
-        print(f"system {number:2}: R^2 {ours[number][0]:9.3g} {ours[number][1]:9.3g}", flush=True)
+        scores = "{:9.3g} {:9.3g}   told: {:9.3g} {:9.3g}".format(*ours[number], *told[number])
+        print(f"system {number:2}: R^2 {scores}", flush=True)
 
     passed = np.array(theirs) > PASS  # (systems, settings, initial states)
     summary = {
         "refined": np.sum(np.array(list(ours.values())) > PASS, axis=0).tolist(),
+        "refined, told": np.sum(np.array(list(told.values())) > PASS, axis=0).tolist(),
         "pysindy, best setting": passed.sum(axis=0).max(axis=0).tolist(),
         "pysindy, best setting for each system": passed.any(axis=1).sum(axis=0).tolist(),
         "cpu seconds, refined and pysindy": seconds.round().tolist(),
     }
-    print(json.dumps(summary, indent=1))
+    print(json.dumps(summary))
     if arguments.json:
-        arguments.json.write_text(json.dumps(summary | {"r_squared": ours}, indent=1))
+        details = {"r_squared": ours, "r_squared_told": told}
+        arguments.json.write_text(json.dumps(summary | details, indent=1))
 
 
 if __name__ == "__main__":

@@ -10,11 +10,11 @@ from dedl.errors import InputError
 from dedl.fitting.outcome import FittedRun, Outcome, Progress
 from dedl.models.solve import solve
 from dedl.refined.discovery.evidence import Fit
-from dedl.refined.discovery.finish import finish
+from dedl.refined.discovery.finish import finish, retraced
 from dedl.refined.discovery.formula import equations
 from dedl.refined.discovery.network import Network
 from dedl.refined.discovery.posterior import pool
-from dedl.refined.discovery.review import fit_warnings, rollout_warnings
+from dedl.refined.discovery.review import fit_warnings, outlier_warnings, rollout_warnings
 from dedl.refined.discovery.search import Search
 from dedl.refined.discovery.standard import (
     DOUBTFUL_NOISE,
@@ -47,11 +47,14 @@ def discover(
     start = None if initial is None else data.frame.encode(np.asarray(initial, float))
     with np.errstate(all="ignore"):  # trial fields overflow, and lose by their evidence
         search = _best_search(data, step, start, rng, progress)
-        exhausted = search.exhausted
-        search.best = finish(search.best)
+        exhausted, closest = search.exhausted, finish(search.best)
+        rough = None if is_tight(closest.problem) else retraced(closest, rng)
+        search.best = rough or closest
         fits = sorted([search.best, *search.rivals()], key=lambda fit: -fit.score)
         fits = [fit for fit in fits if fit.converged or fit is search.best]
-    return _outcome(experiments, initial, fits, exhausted, rng)
+        warnings = fit_warnings(fits[0], closest, rough is not None, exhausted)
+        warnings += outlier_warnings(fits[0], experiments)
+        return _outcome(experiments, initial, fits, rough is not None, warnings, rng)
 
 
 def _check(experiments: Sequence[Series]) -> None:
@@ -88,7 +91,8 @@ def _best_search(
         other.run()
         search = other if other.best.score > search.best.score + 1 else search
     terms = search.best.structure.terms
-    if sum(term.activation is not None or len(term.factors) > 2 for term in terms) > 2:
+    intricate = sum(term.activation is not None or len(term.factors) > 2 for term in terms) > 2
+    if intricate and not search.lawless:
         other = Search(search.best, rng, progress)
         other.start_network()
         other.run()
@@ -100,7 +104,8 @@ def _outcome(
     experiments: Sequence[Series],
     initial: Array | None,
     fits: Sequence[Fit],
-    exhausted: bool,
+    rough: bool,
+    warnings: list[str],
     rng: np.random.Generator,
 ) -> Outcome:
     best, posterior = fits[0], pool(fits, rng)
@@ -125,10 +130,10 @@ def _outcome(
         for series, run in zip(experiments, runs, strict=True)
     ]
     sse = float(np.sum((np.vstack(paths) - values)[np.isfinite(values)] ** 2))
-    if best.structure.rank == len(names):
-        noise = best.problem.noise * size
-    else:
+    if frame.reduces or rough:  # the solver's noise is then not that of the columns
         noise = np.sqrt(np.nanmean((states - values) ** 2, axis=0))
+    else:
+        noise = best.problem.noise * size
     return Outcome(
         task="discover",
         method="refined",
@@ -140,7 +145,7 @@ def _outcome(
         noise=dict(zip(names, noise.tolist(), strict=True)),
         theta_draws=posterior.draws.reshape(len(posterior.draws), -1),
         warnings=(
-            *fit_warnings(best, exhausted),
+            *warnings,
             *rollout_warnings(network, experiments, runs, paths),
         ),
         details={

@@ -8,25 +8,51 @@ import numpy as np
 from dedl.models.field import Field
 from dedl.models.solve import solve
 from dedl.refined.discovery.evidence import Fit, fit
-from dedl.refined.discovery.search import FAITH
-from dedl.refined.discovery.tuning import is_tight, least_slack, on_finer_grid, retune
+from dedl.refined.discovery.noise import with_noise
+from dedl.refined.discovery.proposals import all_monomials
+from dedl.refined.discovery.search import FAITH, Search
+from dedl.refined.discovery.tuning import is_tight, least_slack, on_finer_grid
+from dedl.refined.problem import Point
 
 FINAL_SLACKS = (0.1, 0.01)  # times the least slack of the search
 FINAL_GRID_ERROR = 0.01  # of the noise
-POOR_ROLLOUT, FAIR_ROLLOUT = 0.05, 0.15  # shares of a state's variance that a rollout misses
+# Shares of a state's variance that a free rollout misses.
+GOOD_ROLLOUT, FAIR_ROLLOUT, HOPELESS_ROLLOUT = 0.05, 0.3, 0.6
 
 
 def finish(best: Fit) -> Fit:
-    """Data that need slack keep it, unless only an exact fit gives a field that retraces them."""
+    """The fit, converged, and exact unless the evidence says that the data need slack."""
     if not is_tight(best.problem):
-        exact = _without_slack(best)
+        exact = _without_slack(best, persistent=False)
         if not exact.score > best.score - FAITH:
-            missed = _missed_by_rollout(best)
-            if missed < POOR_ROLLOUT or not _missed_by_rollout(exact) < min(
-                missed / 2, FAIR_ROLLOUT
-            ):
-                return _polished(best)
+            return _polished(best)
         best = exact
+    return _exact(best)
+
+
+def retraced(loose: Fit, rng: np.random.Generator) -> Fit | None:
+    """For data that need slack, an exact fit whose rollout is much better, if there is one.
+
+    A fit with slack is judged on short steps, and may drift. Without slack its errors count as
+    noise and the rollout itself is fitted. That would flatten chaos or a wandering phase, so it
+    is accepted only where it does retrace the data.
+    """
+    missed = _missed_by_rollout(loose)
+    if missed < GOOD_ROLLOUT:
+        return None
+    affine = all_monomials(loose, degree=1)
+    simple = fit(affine.structure, loose.problem, Point(affine.theta, loose.point.states))
+    starts = [_without_slack(start, persistent=True) for start in (loose, simple)]
+    misses = [_missed_by_rollout(start) for start in starts]
+    if min(misses) > HOPELESS_ROLLOUT:
+        return None
+    search = Search(starts[int(np.argmin(misses))], rng, None, persistent=True)
+    search.run()
+    exact = _exact(search.best)
+    return exact if _missed_by_rollout(exact) < min(missed / 2, FAIR_ROLLOUT) else None
+
+
+def _exact(best: Fit) -> Fit:
     for _ in range(3):
         finer = on_finer_grid(best, FINAL_GRID_ERROR)
         if not (finer and np.isfinite(finer.score)):
@@ -44,19 +70,20 @@ def finish(best: Fit) -> Fit:
 
 def _polished(best: Fit) -> Fit:
     polished = fit(best.structure, best.problem, best.point, iterations=100, enough=0.01)
-    if not polished.converged and best.converged:
-        return best
-    return polished
+    return best if best.converged and not polished.converged else polished
 
 
-def _without_slack(current: Fit) -> Fit:
+def _without_slack(current: Fit, persistent: bool) -> Fit:
     """Tighten by degrees, and let the noise take up what the field cannot explain."""
     for _ in range(8):
-        if is_tight(current.problem) or not np.isfinite(current.score):
+        if not np.isfinite(current.score):
             break
-        slack = np.maximum(current.problem.slack / 5, least_slack(current.problem))
-        current = fit(current.structure, replace(current.problem, slack=slack), current.point)
-        current, _ = retune(current, hold_slack=True)
+        problem = with_noise(current, persistent=persistent)
+        settled = np.allclose(problem.noise, current.problem.noise, rtol=0.2, atol=0)
+        if settled and is_tight(current.problem):
+            break
+        slack = np.maximum(problem.slack / 5, least_slack(problem))
+        current = fit(current.structure, replace(problem, slack=slack), current.point)
     return current
 
 
@@ -67,7 +94,7 @@ def _missed_by_rollout(current: Fit) -> float:
     for series, x in zip(data.series, current.point.states, strict=True):
         path = solve(
             field, current.point.theta, 0.0, x[0], series.times, series.inputs,
-            tolerance=1e-6, scale=1.0,
+            tolerance=1e-5, scale=1.0,
         )  # fmt: skip
         if not np.isfinite(path).all():
             return np.inf

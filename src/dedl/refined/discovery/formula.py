@@ -11,7 +11,7 @@ DIGITS = 6
 def equations(network: Network, theta: Array) -> dict[str, str] | None:
     """Each state's right-hand side, or None for a field that acts on modes."""
     frame, names = network.frame, (*network.states, *network.inputs)
-    if len(frame.decoder) < len(network.states):
+    if frame.reduces:
         return None
     gains = np.diag(frame.encoder)
     centre = frame.origin + network.layer.centre / gains

@@ -25,6 +25,10 @@ class Frame:
     decoder: Array  # (r, n)
     time_scale: float  # one unit of standard time
 
+    @property
+    def reduces(self) -> bool:
+        return self.decoder.shape[0] < self.decoder.shape[1]
+
     def encode(self, x: Array) -> Array:
         """The r standard states (..., r) of x (..., n)."""
         r, n = self.decoder.shape
@@ -65,7 +69,7 @@ class Network:
             leading = np.broadcast_shapes(z.shape[:-1], theta.shape[:-1])
             z = np.broadcast_to(z, (*leading, z.shape[-1]))
             slopes = (self.layer(z, inner)[..., None, :] @ outer)[..., 0, :]
-        if r == n:
+        if not frame.reduces:
             return slopes @ frame.decoder / frame.time_scale
         # The data never left the leading modes, so whatever lies outside them fades.
         return ((slopes + z[..., :r]) @ frame.decoder - offset) / frame.time_scale

@@ -81,15 +81,15 @@ class Survey:
         )
         self.level = self.regression.solve(self.current)[0]
 
-    def rearrangements(self) -> Iterator[Proposal]:
-        """The best choices of the terms at hand, climbing from several starts."""
+    def rearrangements(self, far: bool = True) -> Iterator[Proposal]:
+        """The best choices of the terms at hand, climbing from near and from `far` starts."""
         optional = (self.outer | ~self.current) & ~self.fresh
         of_units = ~self.monomial & (self.rows >= 0)
         yield self._climbed(self.current, optional)
         for row in np.unique(self.rows[of_units & self.current]):
             others = self.rows != row
             yield self._climbed(self.current & others, optional & others)
-        for degree in range(1, min(self.degree.max(), 3) + 1):
+        for degree in range(1, min(self.degree.max(), 3) + 1) if far else ():
             dense = self.monomial & (self.degree <= degree)
             if dense.sum() <= MAX_WEIGHTS:
                 yield self._climbed(dense | (self.current & ~self.monomial), optional)
@@ -157,7 +157,9 @@ class Survey:
         for row in np.unique(self.rows[chosen & self.fresh]):
             used[row, wide.rank :] = weights[row, wide.rank :] != 0
             score -= wide.vocabulary.charges(wide.terms[row])[wide.rank :] @ used[row, wide.rank :]
-        structure = Structure(wide.vocabulary, [wide.terms[row] for row in kept], used[kept])
+        structure = Structure(
+            wide.vocabulary, [wide.terms[row] for row in kept.tolist()], used[kept]
+        )
         return Proposal(structure, weights[used], score - self.level)
 
 
@@ -179,6 +181,14 @@ def without_weak_inner_weights(current: Fit) -> Iterator[Proposal]:
         used = structure.used.copy()
         used[rows[weak], columns[weak]] = False
         yield Proposal(replace(structure, used=used), (theta - shift)[~weak], float(weak.sum()))
+
+
+def all_monomials(current: Fit, degree: int) -> Proposal:
+    """Every monomial up to `degree` in every equation, with weights of zero."""
+    vocabulary, r = current.structure.vocabulary, current.structure.rank
+    terms = [term for term in vocabulary.monomials if len(term.factors) <= degree]
+    used = np.tile(np.arange(current.structure.used.shape[1]) < r, (len(terms), 1))
+    return Proposal(Structure(vocabulary, terms, used), np.zeros(used.sum()), 0.0)
 
 
 def plain_network(current: Fit, units: int, rng: np.random.Generator) -> Proposal:

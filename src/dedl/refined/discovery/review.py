@@ -10,10 +10,13 @@ from dedl.data.series import Series
 from dedl.fitting.outcome import FittedRun
 from dedl.refined.discovery.evidence import Fit
 from dedl.refined.discovery.network import Network
+from dedl.refined.discovery.noise import outliers
+from dedl.refined.discovery.tuning import unexplained_motion
 
 STRAYED = 0.5  # of a state's spread, between the rollout and the fitted states
-UNEXPLAINED = 0.1  # of a state's slope
+UNEXPLAINED = 0.2  # of a state's slope
 MOSTLY_NOISE = 0.7  # of a column's spread
+MOST_LISTED = 5
 FEW_TIMES, FEW_SAMPLES_A_WEIGHT = 12, 4
 
 
@@ -47,7 +50,8 @@ def rollout_warnings(
     return []
 
 
-def fit_warnings(best: Fit, exhausted: bool) -> list[str]:
+def fit_warnings(best: Fit, closest: Fit, rough: bool, exhausted: bool) -> list[str]:
+    """`best` is reported. If it is `rough`, it forecasts better than `closest`, which has slack."""
     data = best.structure.vocabulary.data
     names, warnings = np.array(data.series[0].names), []
     if not best.converged:
@@ -55,17 +59,19 @@ def fit_warnings(best: Fit, exhausted: bool) -> list[str]:
     if exhausted:
         warnings.append("The search for terms used its whole budget; a better field may exist.")
 
-    if (lawless := unexplained_motion(best) > UNEXPLAINED).any():
+    if (lawless := unexplained_motion(closest) > UNEXPLAINED).any():
         alone = len(names) == 1 and not data.series[0].inputs
         warnings.append(
             f"No function of the given columns was found that explains how "
             f"{', '.join(names[lawless])} changes. "
             + ("A single state can only rise or only fall. " if alone else "")
             + "A state or an input may be missing (a velocity, a forcing, time itself), or the "
-            "system may be disturbed at random. The band does not allow for that."
+            "system may be disturbed at random. The band may be too narrow."
         )
+    if rough and not lawless.any():
+        warnings.append("No field was found that fits within the noise; the residuals have trends.")
     spread = np.nanstd(np.vstack([series.values for series in data.series]), axis=0)
-    if (noisy := (best.problem.noise > MOSTLY_NOISE * spread) & (spread > 0.01)).any():
+    if (noisy := (closest.problem.noise > MOSTLY_NOISE * spread) & (spread > 0.01)).any():
         warnings.append(
             f"Most of the variation in {', '.join(names[noisy])} was taken for noise. If it is "
             "real, it is sampled too coarsely or driven by something that is not in the table."
@@ -80,14 +86,18 @@ def fit_warnings(best: Fit, exhausted: bool) -> list[str]:
     return warnings
 
 
-def unexplained_motion(best: Fit) -> Array:
-    """(r,) the root mean square gap between each state's slope and the field, over that slope."""
-    gaps = motion = np.zeros(best.structure.rank)
-    for track, x in zip(best.problem.tracks, best.point.states, strict=True):
-        grid = track.grid
-        slopes = best.structure(None, x[1:], best.point.theta, track.stage_inputs)
-        weights = (grid.step.weights / grid.widths[:, None])[..., None]
-        gaps = gaps + np.sum(weights * track.defects(x, slopes) ** 2, axis=(0, 1))
-        motion = motion + np.sum(weights * track.defects(x, 0 * slopes) ** 2, axis=(0, 1))
-    span = sum(np.ptp(track.grid.edges) for track in best.problem.tracks)
-    return np.sqrt(gaps / np.maximum(motion, 1 / span))  # a flat state has nothing to explain
+def outlier_warnings(best: Fit, experiments: Sequence[Series]) -> list[str]:
+    names = best.structure.vocabulary.data.series[0].names
+    places = [
+        f"t = {time:.6g}" + (f" in experiment '{series.label}'" if series.label else "")
+        for series in experiments
+        for time in series.times
+    ]
+    listed = [f"{names[state]} at {places[row]}" for row, state in np.argwhere(outliers(best))]
+    if not listed:
+        return []
+    more = f", and {len(listed) - MOST_LISTED} more" if len(listed) > MOST_LISTED else ""
+    return [
+        "Lone values far from their neighbours were given almost no weight: "
+        f"{', '.join(listed[:MOST_LISTED])}{more}."
+    ]

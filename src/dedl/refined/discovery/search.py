@@ -11,27 +11,44 @@ from dedl.refined.discovery.evidence import Fit, effort, fit
 from dedl.refined.discovery.proposals import (
     Proposal,
     Survey,
+    all_monomials,
     plain_network,
     without_weak_inner_weights,
 )
 from dedl.refined.discovery.structure import Structure
-from dedl.refined.discovery.tuning import is_tight, least_slack, on_finer_grid, retune
+from dedl.refined.discovery.tuning import (
+    is_tight,
+    least_slack,
+    on_finer_grid,
+    retune,
+    unexplained_motion,
+)
 from dedl.refined.problem import Point
 
 MAX_ROUNDS = 60
 BUDGET = 3000  # iterations of a small fit on the first grid
+CLIMB_WORK = 3e-3  # of finding a proposal, in the unit of `effort`
 FRESH_UNITS = 150  # tried at a time
 FITS_A_ROUND = 3
 GAIN = 0.3  # nats by which a structure must beat the current one
 SLIGHT_GAIN = 0.02  # nats a sample, below which more hidden units are not worth seeking for long
 FAITH = 4.0  # nats in favour of the user's premise, that the data follow an exact equation
+LAWLESS = 0.35  # of a state's slope
 RIVALRY = 5.0  # nats behind the best, within which a structure shares in the band
 
 
 class Search:
     """Holds the best fit so far. Its budget counts work, not time, so results repeat."""
 
-    def __init__(self, first: Fit, rng: np.random.Generator, progress: Progress | None) -> None:
+    def __init__(
+        self,
+        first: Fit,
+        rng: np.random.Generator,
+        progress: Progress | None,
+        *,
+        persistent: bool = False,
+    ) -> None:
+        self.persistent = persistent  # see `retune`
         self.best, self.rng, self.progress = first, rng, progress
         self.budget, self.spent = BUDGET * effort(first.problem, 20), 0.0
         self.samples = sum(int(track.seen.sum()) for track in first.problem.tracks)
@@ -40,6 +57,11 @@ class Search:
     def exhausted(self) -> bool:
         return self.spent > self.budget
 
+    @property
+    def lawless(self) -> bool:
+        """Whether so much motion is unexplained that more terms would only learn its accidents."""
+        return bool(unexplained_motion(self.best).max() > LAWLESS)
+
     def run(self) -> None:
         self._settle()
         if not is_tight(self.best.problem):
@@ -47,10 +69,8 @@ class Search:
 
     def start_dense(self) -> None:
         """Begin from every quadratic term, which may succeed together where each fails alone."""
-        vocabulary, r = self.best.structure.vocabulary, self.best.structure.rank
-        terms = [term for term in vocabulary.monomials if len(term.factors) <= 2]
-        used = np.tile(np.arange(self.best.structure.used.shape[1]) < r, (len(terms), 1))
-        self.best = self._fit(Structure(vocabulary, terms, used), np.zeros(used.sum()), self.best)
+        dense = all_monomials(self.best, degree=2)
+        self.best = self._fit(dense.structure, dense.theta, self.best)
         for _ in range(2):
             self._retune(hold_noise=True)
         for _ in range(2):
@@ -89,7 +109,7 @@ class Search:
             rearranged, retuned = self._rearrange(), self._retune()
             if not rearranged and not retuned:
                 before = self.best.score
-                if not self._grow():
+                if not self._grow() or self.lawless:
                     idle += 1
                 elif self.best.score - before < SLIGHT_GAIN * self.samples:
                     idle += 0.5
@@ -114,7 +134,7 @@ class Search:
             self.best = loose
 
     def _retune(self, hold_noise: bool = False) -> bool:
-        self.best, moved = retune(self.best, hold_noise=hold_noise)
+        self.best, moved = retune(self.best, hold_noise=hold_noise, persistent=self.persistent)
         self.spent += self.best.work
         finer = on_finer_grid(self.best)
         if finer and np.isfinite(finer.score):
@@ -124,7 +144,7 @@ class Search:
         return moved
 
     def _rearrange(self) -> bool:
-        return self._accept(self._rearranged(self.best, FITS_A_ROUND))
+        return self._accept(self._rearranged(self.best, far=True))
 
     def _grow(self) -> bool:
         """Offer each equation fresh hidden units. Once tuned, one may make other terms needless."""
@@ -133,18 +153,18 @@ class Search:
             survey = None if self.exhausted else self._survey(self.best, FRESH_UNITS, equation)
             fits = self._fits(survey.new_units(equation) if survey else (), 4, self.best)
             for grown in sorted(fits, key=lambda result: -result.score)[:2]:
-                fits += self._rearranged(grown, 1)
+                fits += self._rearranged(grown, far=False)
             grew |= self._accept(fits)
         return grew
 
-    def _rearranged(self, current: Fit, count: int) -> list[Fit]:
+    def _rearranged(self, current: Fit, far: bool) -> list[Fit]:
         survey = self._survey(current)
         proposals = (
-            [*survey.rearrangements(), *without_weak_inner_weights(current)] if survey else []
+            [*survey.rearrangements(far), *without_weak_inner_weights(current)] if survey else []
         )
         return self._fits(
             (p for p in proposals if p.promise > -3 and p.structure.key != current.structure.key),
-            count,
+            FITS_A_ROUND if far else 1,
             current,
         )
 
@@ -162,6 +182,7 @@ class Search:
         """Fit the `count` most promising distinct structures."""
         distinct: dict[object, Proposal] = {}
         for proposal in sorted(proposals, key=lambda proposal: -proposal.promise):
+            self.spent += CLIMB_WORK
             distinct.setdefault(proposal.structure.key, proposal)
         return [self._fit(p.structure, p.theta, near) for p in list(distinct.values())[:count]]
 

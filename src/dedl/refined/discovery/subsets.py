@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtri
 
 from dedl.arrays import Array
 
@@ -76,6 +77,10 @@ def inverse_root(information: Array, precision: Array) -> tuple[Array, float]:
     """R with R R' the inverse of `information` + diag(`precision`), and that sum's log det."""
     size = np.sqrt(np.abs(np.diag(information)) + precision)
     scaled = (information + np.diag(precision)) / np.outer(size, size)
+    factor, failed = dpotrf(scaled, clean=1) if len(size) else (scaled, True)
+    if not failed and np.diag(factor).min() ** 2 > 100 * ROUNDING:
+        log_det = 2 * np.log(np.diag(factor) * size).sum()
+        return dtrtri(factor)[0] / size[:, None], float(log_det)
     values, vectors = np.linalg.eigh(scaled)
     values = np.maximum(values, ROUNDING)
     log_det = np.log(values).sum() + 2 * np.log(size).sum()

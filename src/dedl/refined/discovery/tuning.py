@@ -1,4 +1,4 @@
-"""Learn what surrounds the field: the noise, the slack that the field needs, and the grid."""
+"""Learn what surrounds the field: the slack that it needs, and the grid."""
 
 from dataclasses import replace
 
@@ -6,7 +6,8 @@ import numpy as np
 
 from dedl.arrays import Array
 from dedl.refined.discovery.evidence import Fit, effort, fit, laplace
-from dedl.refined.discovery.standard import LEAST_NOISE, Standard, sampled
+from dedl.refined.discovery.noise import with_noise
+from dedl.refined.discovery.standard import Standard, sampled
 from dedl.refined.discovery.structure import Structure, Vocabulary
 from dedl.refined.discovery.terms import Term
 from dedl.refined.grid import make_grid
@@ -17,9 +18,6 @@ from dedl.refined.steps import Step
 SLACK_STEP = 3.0
 GRID_ERROR = 0.1  # of the noise, in any one interval
 MAX_GRID_GROWTH = 6
-# The share of a column's variance that does not grow with the signal, and the price of any but 1.
-STEADY_SHARES = np.array([1, 0.3, 0.1, 0.03, 1e-2, 1e-3, 1e-4])
-GROWING_NOISE_CHARGE = 6.0
 
 
 def first_fit(vocabulary: Vocabulary, step: Step, initial: Array | None) -> Fit:
@@ -63,10 +61,27 @@ def is_tight(problem: Problem) -> bool:
     return bool(np.all(problem.slack <= SLACK_STEP * least_slack(problem)))
 
 
-def retune(current: Fit, *, hold_noise: bool = False, hold_slack: bool = False) -> tuple[Fit, bool]:
-    """One step for the noise and one for the slack, and whether either changed much."""
-    problem, point = current.problem if hold_noise else _with_noise(current), current.point
-    slack = np.asarray(problem.slack) if hold_slack else _better_slack(problem, point)
+def unexplained_motion(best: Fit) -> Array:
+    """(r,) the root mean square gap between each state's slope and the field, over that slope."""
+    gaps = motion = np.zeros(best.structure.rank)
+    for track, x in zip(best.problem.tracks, best.point.states, strict=True):
+        grid = track.grid
+        slopes = best.structure(None, x[1:], best.point.theta, track.stage_inputs)
+        weights = (grid.step.weights / grid.widths[:, None])[..., None]
+        gaps = gaps + np.sum(weights * track.defects(x, slopes) ** 2, axis=(0, 1))
+        motion = motion + np.sum(weights * track.defects(x, 0 * slopes) ** 2, axis=(0, 1))
+    span = sum(np.ptp(track.grid.edges) for track in best.problem.tracks)
+    return np.sqrt(gaps / np.maximum(motion, 1 / span))  # a flat state has nothing to explain
+
+
+def retune(current: Fit, *, hold_noise: bool = False, persistent: bool = False) -> tuple[Fit, bool]:
+    """One step for the noise and one for the slack, and whether either changed much.
+
+    With `persistent` residuals, the noise takes the blame for every error and there is no slack.
+    """
+    problem = current.problem if hold_noise else with_noise(current, persistent=persistent)
+    point = current.point
+    slack = least_slack(problem) if persistent else _better_slack(problem, point)
     ratios = np.r_[slack / problem.slack, problem.noise / current.problem.noise]
     problem = replace(problem, slack=slack)
     tuned = fit(current.structure, problem, point)
@@ -110,45 +125,3 @@ def _better_slack(problem: Problem, point: Point) -> Array:
             if slack is not before:
                 break
     return slack
-
-
-def _with_noise(current: Fit) -> Problem:
-    """Estimate each column's noise, and how it grows with the signal, from the residuals."""
-    problem, data = current.problem, current.structure.vocabulary.data
-    pairs = list(zip(problem.tracks, current.point.states, strict=True))
-    residuals = np.vstack([track.residuals(x) for track, x in pairs])
-    levels = np.vstack([track.sampler @ x for track, x in pairs])
-    seen = np.vstack([track.seen for track in problem.tracks])
-    noise, variances = problem.noise.copy(), np.ones(seen.shape)
-    for i, rows in enumerate(seen.T):
-        squares = residuals[rows, i] ** 2
-        if len(data.frame.decoder) == data.frame.decoder.shape[1] and data.frame.origin[i] == 0:
-            variances[rows, i] = _variance_shape(squares + LEAST_NOISE**2, levels[rows, i])
-        spare = max(rows.sum() - _freedom(current, i), 0)
-        # The first estimate counts as one more residual, which matters only where there are few.
-        guess = min(data.noise[i], 3 * noise[i])
-        noise[i] = np.sqrt((np.sum(squares / variances[rows, i]) + guess**2) / (spare + 1))
-    noise = np.maximum(noise, LEAST_NOISE)
-    weights = np.minimum(variances**-0.5, noise / LEAST_NOISE)
-    parts = np.split(weights, np.cumsum([len(track.seen) for track in problem.tracks])[:-1])
-    tracks = problem.tracks
-    if np.any(weights != 1) or tracks[0].weights is not None:
-        tracks = tuple(replace(t, weights=part) for t, part in zip(tracks, parts, strict=True))
-    return replace(problem, tracks=tracks, noise=noise)
-
-
-def _variance_shape(squares: Array, levels: Array) -> Array:
-    """Each residual's variance over the mean: constant, or partly as the square of its level."""
-    power = levels**2 / (np.mean(levels**2) or 1.0)
-    shapes = STEADY_SHARES[:, None] + (1 - STEADY_SHARES[:, None]) * power
-    deviance = len(squares) * np.log(np.mean(squares / shapes, axis=1)) + np.log(shapes).sum(axis=1)
-    return shapes[np.argmin(deviance / 2 + GROWING_NOISE_CHARGE * (STEADY_SHARES < 1))]
-
-
-def _freedom(current: Fit, column: int) -> float:
-    """How many of a column's samples the fit has spent: the curvature's response to its weight."""
-    nudge = 0.05
-    noise = current.problem.noise * np.exp(-nudge / 2 * np.eye(len(current.spreads))[column])
-    nudged = replace(current.problem, noise=noise)
-    change = laplace(nudged, current.at).log_determinant - current.laplace.log_determinant
-    return max(change / nudge, 0.0) if np.isfinite(change) else 0.0
