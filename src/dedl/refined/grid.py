@@ -58,10 +58,21 @@ class Grid:
         interval = np.searchsorted(self.edges[1:-1], times)
         return interval, self.step.values((times - self.edges[interval]) / self.widths[interval])
 
-    def interpolate(self, states: Array, times: Array) -> Array:
-        """From states (N, n) at the nodes to states (T, n) at `times`."""
-        interval, basis = self.locate(times)
-        return np.einsum("tl,tln->tn", basis, states[self.members[interval]])
+    def transfer(self, states: Array, other: "Grid") -> Array:
+        """States at the nodes of another grid over the same times.
+
+        Where a fast transient is over before an interval's first stage, the polynomial through its
+        start swings wildly, and the one through its stages alone is the truer.
+        """
+        local = states[self.members]
+        highest = self.step.coefficients[-1]
+        start = -np.einsum("l,kln->kn", highest[1:], local[:, 1:]) / highest[0]
+        transient = np.abs(start - local[:, 0]) > np.ptp(local[:, 1:], axis=1)
+        local[:, 0] = np.where(transient, start, local[:, 0])
+        interval, basis = self.locate(other.times)
+        moved = np.einsum("tl,tln->tn", basis, local[interval])
+        moved[[0, other.anchor]] = states[[0, self.anchor]]
+        return moved
 
     def without_skips(self) -> "Grid":
         if self.skipped is None:

@@ -34,6 +34,10 @@ def local_errors(problem: Problem, track: Track, states: Array, theta: Array) ->
     errors = (slopes[:, :3] - predicted) * grid.widths[:, None, None] / problem.scale
     filters = stiff_filter(rates[1 :: len(fractions)], grid.widths, problem.scale)
     if filters is not None:
+        # An L-stable step damps a fast mode even if it grows, and that error is not to be excused.
+        stiff = np.flatnonzero(np.einsum("kfaa->k", filters) < len(problem.scale))
+        growth = np.linalg.eigvals(rates[1 + stiff * len(fractions)]).real.max(axis=1)
+        filters[stiff[growth * grid.widths[stiff] > 2]] = np.eye(len(problem.scale))
         errors = (filters @ errors[..., None])[..., 0]
     # A defect swings about zero, so its integral is well below its peak, the first most of all.
     errors = np.abs(errors) * np.array([[0.3], [1], [1]]) / (2 * step.stages)
@@ -77,6 +81,5 @@ def regrid(problem: Problem, point: Point, grids: list[Grid]) -> tuple[Problem, 
     for i, (track, grid) in enumerate(zip(problem.tracks, grids, strict=True)):
         if grid is not track.grid:
             tracks[i] = replace(track, grid=grid)
-            states[i] = track.grid.interpolate(point.states[i], grid.times)
-            states[i][grid.anchor] = point.states[i][track.grid.anchor]
+            states[i] = track.grid.transfer(point.states[i], grid)
     return replace(problem, tracks=tuple(tracks), filters=None), Point(point.theta, tuple(states))

@@ -54,9 +54,16 @@ class ModelInCoordinates:
 
     model: Model
     coordinates: Coordinates
+    constants: Array | None = None  # the model's last inputs, if some are not measured
+
+    def _inputs(self, x: Array, u: Array | None) -> Array | None:
+        if self.constants is None:
+            return u
+        constants = np.broadcast_to(self.constants, (*x.shape[:-1], len(self.constants)))
+        return constants if u is None else np.concatenate([u, constants], axis=-1)
 
     def __call__(self, t: Any, x: Array, theta: Array, u: Array | None = None) -> Array:
-        values = self.coordinates.outward(theta)
+        values, u = self.coordinates.outward(theta), self._inputs(x, u)
         slopes = self.model(t, x, values, u)
         if np.isfinite(slopes.sum()):
             return slopes
@@ -65,7 +72,7 @@ class ModelInCoordinates:
     def linearize(
         self, t: Any, x: Array, theta: Array, u: Array | None = None
     ) -> tuple[Array, Array, Array]:
-        values = self.coordinates.outward(theta)
+        values, u = self.coordinates.outward(theta), self._inputs(x, u)
         slopes, by_state, by_theta = self.model.linearize(t, x, values, u)
         if not np.isfinite(slopes.sum() + by_state.sum() + by_theta.sum()):
             inside = self.model.linearize(t, _positive(x), values, u)

@@ -33,8 +33,16 @@ def polish(study: Study, fit: Fit) -> Polished:
     Under chaos they never are, and the first answer stands if the others only repeat it.
     """
     grids = [track.grid.without_skips() for track in fit.problem.tracks]
-    fit = _moved(fit, *regrid(fit.problem, fit.at.point, grids))
-    best = latest = _checked(study, settle(study, fit, FINAL, max(fit.reach, REACH * study.length)))
+    exact = _moved(fit, *regrid(fit.problem, fit.at.point, grids))
+    best = latest = _checked(
+        study, settle(study, exact, FINAL, max(fit.reach, REACH * study.length))
+    )
+    if fit.converged and not best.fit.converged:
+        # Where the field has no derivative, as at the root of zero, the last digits never settle.
+        rough = _checked(study, fit)
+        gain = study.deviance(fit.problem, fit.at) - study.deviance(best.fit.problem, best.fit.at)
+        if rough.gap < 0.1 and gain < 0.1 + 0.01 * np.sqrt(study.total):
+            return rough
     for _ in range(3):
         fit = latest.fit
         if best.gap < 0.01 or not fit.converged:

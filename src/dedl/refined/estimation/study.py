@@ -1,7 +1,7 @@
 """A model and its data, checked, with all that is fixed before the search begins."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,8 +11,9 @@ from dedl.data.series import Series
 from dedl.errors import InputError
 from dedl.models.model import Model
 from dedl.refined.estimation.coordinates import Coordinates, ModelInCoordinates
+from dedl.refined.estimation.switches import Switches
 from dedl.refined.grid import make_grid
-from dedl.refined.problem import Evaluation, Problem, Track
+from dedl.refined.problem import Evaluation, Point, Problem, Track
 from dedl.refined.smoothing import Curve, smooth
 from dedl.refined.steps import Step
 
@@ -179,6 +180,24 @@ class Study:
         lower, upper = self.inward(self.ranges)
         field, scale = ModelInCoordinates(self.model, self.coordinates), self.scale(states)
         return Problem(field, self.tracks, scale, scale, 1.0, lower=lower, upper=upper)
+
+    @cached_property
+    def switches(self) -> Switches:
+        return Switches(self.model)
+
+    def softened(self, problem: Problem, point: Point, softness: float) -> Problem:
+        """With each jump spread over a share `softness` of its argument's variation."""
+        if not self.switches.jumps:
+            return problem
+        theta = self.coordinates.outward(point.theta)
+        sizes = [
+            self.switches.sizes(track.grid.times[1:], x[1:], theta, track.stage_inputs)
+            for track, x in zip(problem.tracks, point.states, strict=True)
+        ]
+        widths = softness * np.max(sizes, axis=0)
+        return replace(
+            problem, field=ModelInCoordinates(self.switches.ramped, self.coordinates, widths)
+        )
 
     def noise(self, squares: Array, spent: Array | float = 0.0) -> Array:
         """(n,) the likeliest noise, given each column's sum of squares and the freedom `spent`."""
