@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from scipy.signal import lfilter
 
 from dedl.data.noise import add_noise
 from dedl.data.series import Series
@@ -158,6 +159,34 @@ def test_noise_that_grows_with_the_signal_does_not_hide_the_tail():
     np.testing.assert_allclose(path, truth, rtol=0.1)
 
 
+def test_a_typing_error_is_named_and_does_no_harm():
+    times = np.linspace(0, 12, 61)
+    truth = exact(predation, [1, 1], times)
+    values = noisy(truth, 0.03)
+    values[20, 1] *= 10
+    outcome = discover([Series(("prey", "predator"), times, values)])
+    assert len(outcome.warnings) == 1 and outcome.warnings[0].endswith("predator at t = 4.")
+    assert rollout_error(outcome, times, truth) < 0.05
+
+
+def test_with_a_state_missing_the_rollout_still_retraces_the_data():
+    times = np.arange(200.0)
+    drive = np.random.default_rng(0).uniform(0, 2, 10)[np.arange(200) // 20]
+    hidden = lfilter([0, 0.3], [1, -0.7], drive)
+    truth = lfilter([0, 0.1], [1, -0.9], hidden)[:, None]
+    inputs = Inputs(("u",), times, drive[:, None])
+    outcome = discover([Series(("level",), times, noisy(truth, 0.01), inputs)])
+    assert any("may be missing" in warning for warning in outcome.warnings)
+    assert rollout_error(outcome, times, truth, inputs) < 0.3
+
+
+def test_progress_only_advances():
+    times, shares = np.linspace(0, 5, 20), []
+    series = Series(("x",), times, noisy(np.exp(-times)[:, None], 0.4))
+    discover([series], progress=lambda task, share: shares.append(share))
+    assert len(shares) > 2 and shares == sorted(shares) and 0 <= shares[0] < shares[-1] <= 1
+
+
 def test_six_rows_give_a_field_and_a_warning():
     times = np.array([0, 1, 2, 4, 7, 10.0])
     truth = 200 * (1 - np.exp(-0.4 * times[:, None]))
@@ -196,6 +225,6 @@ def test_a_real_pendulum_is_forecast(public_data):
         np.loadtxt(public_data / "pendulum" / name, delimiter=",", skiprows=1)
         for name in ("data.csv", "validation.csv")
     )
-    seen = seen[-400:]  # the whole record is the benchmark's
+    seen = seen[-150:]  # the whole record is the benchmark's
     outcome = discover([Series(("theta", "omega"), seen[:, 0], seen[:, 1:])])
     assert rollout_error(outcome, later[:251, 0], later[:251, 1:]) < 0.03

@@ -15,7 +15,7 @@ from dedl.refined.discovery.formula import equations
 from dedl.refined.discovery.network import Network
 from dedl.refined.discovery.posterior import pool
 from dedl.refined.discovery.review import fit_warnings, outlier_warnings, rollout_warnings
-from dedl.refined.discovery.search import Search
+from dedl.refined.discovery.search import IMPERFECT, LAWLESS, Search
 from dedl.refined.discovery.standard import (
     DOUBTFUL_NOISE,
     Standard,
@@ -47,6 +47,9 @@ def discover(
     start = None if initial is None else data.frame.encode(np.asarray(initial, float))
     with np.errstate(all="ignore"):  # trial fields overflow, and lose by their evidence
         search = _best_search(data, step, start, rng, progress)
+        search.progress = None
+        if progress:
+            progress("weighing rival fields", 0.95)
         exhausted, closest = search.exhausted, finish(search.best)
         rough = None if is_tight(closest.problem) else retraced(closest, rng)
         search.best = rough or closest
@@ -82,20 +85,25 @@ def _best_search(
     progress: Progress | None,
 ) -> Search:
     """Build up from a constant field, and where the result calls for it, prune a dense one too."""
-    search = Search(first_fit(Vocabulary(data), step, start), rng, progress)
+
+    def begin(first: Fit, task: str, done: float, share: float) -> Search:
+        return Search(first, rng, progress and (lambda own: progress(task, done + share * own)))
+
+    search = begin(first_fit(Vocabulary(data), step, start), "adding terms", 0.0, 0.6)
     search.run()
-    problem = search.best.problem
-    if not search.exhausted and not (is_tight(problem) and problem.noise.max() < DOUBTFUL_NOISE):
-        other = Search(first_fit(Vocabulary(at_face_value(data)), step, start), rng, progress)
+    noisy = search.best.problem.noise.max() > DOUBTFUL_NOISE
+    if not search.exhausted and (noisy or search.unexplained > IMPERFECT):
+        first = first_fit(Vocabulary(at_face_value(data)), step, start)
+        other = begin(first, "pruning a polynomial", 0.6, 0.2)
         other.start_dense()
         other.run()
         search = other if other.best.score > search.best.score + 1 else search
     terms = search.best.structure.terms
     intricate = sum(term.activation is not None or len(term.factors) > 2 for term in terms) > 2
-    if intricate and not search.lawless:
-        other = Search(search.best, rng, progress)
-        other.start_network()
-        other.run()
+    if intricate and search.unexplained < LAWLESS:
+        other = begin(search.best, "pruning a network", 0.8, 0.15)
+        if other.start_network():
+            other.run()
         search = other if other.best.score > search.best.score + 1 else search
     return search
 

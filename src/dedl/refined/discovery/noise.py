@@ -13,6 +13,7 @@ from dedl.refined.problem import Problem
 STEADY_SHARES = (1, 0.3, 0.1, 0.03, 1e-2, 1e-3, 1e-4)
 GROWTH_CHARGE = 6.0
 OUTLYING = 6.0  # standard deviations
+VISIBLE = 0.05  # of a state's spread; a smaller glitch is left to count as noise
 MOST_OUTLIERS = 0.03  # of a column
 LEAST_INDEPENDENT = 30  # samples that a column counts for, however smooth its residuals
 
@@ -72,7 +73,7 @@ def _weighed(squares: Array, shape: Array, charge: float) -> tuple[float, Array,
     most = 1 + int(MOST_OUTLIERS * count)
     usual = np.sort(scaled)[: max(count - most, 1)].mean()
     beside = np.r_[np.inf, np.maximum(scaled[:-2], scaled[2:]), np.inf][:count]
-    wild = (scaled > OUTLYING**2 * usual) & (scaled > 6 * beside)
+    wild = (scaled > OUTLYING**2 * usual) & (scaled > 6 * beside) & (squares > VISIBLE**2)
     if wild.sum() > most or count < 15:
         wild[:] = False
     shape = np.where(wild, squares / usual, shape)

@@ -59,6 +59,11 @@ def fit_warnings(best: Fit, closest: Fit, rough: bool, exhausted: bool) -> list[
     if exhausted:
         warnings.append("The search for terms used its whole budget; a better field may exist.")
 
+    if data.neglected > 0.01:
+        warnings.append(
+            f"The states were reduced to their {len(names)} leading modes, which leaves out "
+            f"{data.neglected:.0%} of their variation."
+        )
     if (lawless := unexplained_motion(closest) > UNEXPLAINED).any():
         alone = len(names) == 1 and not data.series[0].inputs
         warnings.append(

@@ -1,12 +1,11 @@
 """Search for the field of greatest evidence, tightening the slack as the field improves."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from dedl.arrays import Array
-from dedl.fitting.outcome import Progress
 from dedl.refined.discovery.evidence import Fit, effort, fit
 from dedl.refined.discovery.proposals import (
     Proposal,
@@ -33,7 +32,10 @@ FITS_A_ROUND = 3
 GAIN = 0.3  # nats by which a structure must beat the current one
 SLIGHT_GAIN = 0.02  # nats a sample, below which more hidden units are not worth seeking for long
 FAITH = 4.0  # nats in favour of the user's premise, that the data follow an exact equation
-LAWLESS = 0.35  # of a state's slope
+# Shares of a slope left unexplained: enough to hide a term, and so much that more terms would only
+# learn accidents.
+IMPERFECT, LAWLESS = 0.01, 0.35
+HOPELESS = 30.0  # nats behind, beyond which a line of search is dropped
 RIVALRY = 5.0  # nats behind the best, within which a structure shares in the band
 
 
@@ -44,7 +46,7 @@ class Search:
         self,
         first: Fit,
         rng: np.random.Generator,
-        progress: Progress | None,
+        progress: Callable[[float], None] | None,
         *,
         persistent: bool = False,
     ) -> None:
@@ -58,13 +60,13 @@ class Search:
         return self.spent > self.budget
 
     @property
-    def lawless(self) -> bool:
-        """Whether so much motion is unexplained that more terms would only learn its accidents."""
-        return bool(unexplained_motion(self.best).max() > LAWLESS)
+    def unexplained(self) -> float:
+        """The share of its slope that the field leaves unexplained, for the worst state."""
+        return float(unexplained_motion(self.best).max())
 
     def run(self) -> None:
         self._settle()
-        if not is_tight(self.best.problem):
+        if self.unexplained > IMPERFECT and not is_tight(self.best.problem):
             self._insist()
 
     def start_dense(self) -> None:
@@ -77,9 +79,9 @@ class Search:
             self._rearrange()
             self._retune(hold_noise=True)
 
-    def start_network(self) -> None:
-        """Begin from a plain network, for a field that no few terms can express."""
-        problem, r = self.best.problem, self.best.structure.rank
+    def start_network(self) -> bool:
+        """Begin again from a plain network, and say whether it is near enough to pursue."""
+        problem, r, to_beat = self.best.problem, self.best.structure.rank, self.best.score
         eased = replace(problem, slack=np.maximum(problem.slack, 0.03 * problem.noise))
         fits = []
         for units in (r + 1, 2 * r + 2):
@@ -88,6 +90,10 @@ class Search:
                 self._fit(start.structure, start.theta, replace(self.best, problem=eased), 60)
             )
         self.best = max(fits, key=lambda result: result.score)
+        for _ in range(2):
+            self._rearrange()
+        self._retune()
+        return self.best.score > to_beat - HOPELESS
 
     def _tightened(self, current: Fit, slack: Array) -> Fit:
         loose = replace(current, problem=replace(current.problem, slack=slack))
@@ -102,24 +108,23 @@ class Search:
         return [rival for rival in fits if rival.score > self.best.score - RIVALRY]
 
     def _settle(self, patience: int = 2) -> None:
-        idle = 0.0
+        idle = 0
         for _ in range(MAX_ROUNDS):
             if self.exhausted or idle >= patience:
                 break
             rearranged, retuned = self._rearrange(), self._retune()
             if not rearranged and not retuned:
                 before = self.best.score
-                if not self._grow() or self.lawless:
-                    idle += 1
-                elif self.best.score - before < SLIGHT_GAIN * self.samples:
-                    idle += 0.5
+                self._grow()
+                slight = self.best.score - before < SLIGHT_GAIN * self.samples
+                idle += slight or self.unexplained > LAWLESS
 
     def _insist(self) -> None:
         """Slack can hide a missing term. Take it away, and see whether a better field appears."""
         loose = self.best
         for _ in range(3):
             problem = self.best.problem
-            if self.exhausted or is_tight(problem) or not self.best.score > loose.score - 30:
+            if self.exhausted or is_tight(problem) or not self.best.score > loose.score - HOPELESS:
                 break
             self.best = self._tightened(
                 self.best, np.maximum(problem.slack / 4, least_slack(problem))
@@ -128,7 +133,10 @@ class Search:
                 behind = self.best.score < loose.score - FAITH
                 if self.exhausted or not (self._rearrange() or (behind and self._grow())):
                     break
-        if self.best.structure.key != loose.structure.key and self.best.score > loose.score - 30:
+        if (
+            self.best.structure.key != loose.structure.key
+            and self.best.score > loose.score - HOPELESS
+        ):
             self._settle(patience=1)
         if not self.best.score > loose.score - FAITH:
             self.best = loose
@@ -190,7 +198,7 @@ class Search:
         result = fit(structure, near.problem, Point(theta, near.point.states), iterations)
         self.spent += result.work
         if self.progress:
-            self.progress("choosing terms", min(self.spent / self.budget, 1.0) ** 0.5)
+            self.progress(min(self.spent / self.budget, 1.0) ** 0.5)
         return result
 
     def _accept(self, fits: list[Fit]) -> bool:

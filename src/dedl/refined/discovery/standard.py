@@ -13,7 +13,9 @@ from dedl.refined.smoothing import Curve, smooth
 LEAST_NOISE = 3e-4  # of a state's spread; data any cleaner are treated as this clean
 UNKNOWN_NOISE = 0.03  # likewise, as a first guess where the samples are too few to tell
 FAR_FROM_ZERO = 10.0  # spreads, beyond which a column's zero says nothing about its dynamics
-MOST_STATES_UNREDUCED = 6
+# Up to the first number, states are never reduced to modes; beyond the second, always.
+FEW_STATES, MOST_STATES = 6, 20
+MOST_MODES = 10
 DOUBTFUL_NOISE = 0.25  # so much may be detail that is too fast for a smoother
 
 
@@ -27,6 +29,7 @@ class Standard:
     noise: Array  # (r,) a first estimate
     variables: Array  # (M, d) smoothed states and inputs at the samples' times
     speeds: Array  # (r,) root mean square slopes
+    neglected: float  # the share of the states' variance in modes that were too many to keep
 
 
 def standardize(experiments: Sequence[Series]) -> Standard:
@@ -42,23 +45,10 @@ def standardize(experiments: Sequence[Series]) -> Standard:
 
     scaled = [replace(s, values=(s.values - origin[:n]) / spread[:n]) for s in experiments]
     curves, noise = _smoothed(scaled)
-    if n > MOST_STATES_UNREDUCED:
-        filled = [
-            np.where(np.isnan(s.values), sampled(own, s.times), s.values)
-            for s, own in zip(scaled, curves, strict=True)
-        ]
-        encoder, decoder = _leading_modes(np.vstack(filled), noise)
-        if 2 * len(decoder) <= n:
-            of_states = frame.encoder[:, :n] @ encoder
-            frame = Frame(
-                origin, np.hstack([of_states, frame.encoder[:, n:]]), decoder * spread[:n], 1.0
-            )
-            names = tuple(f"mode {i + 1}" for i in range(len(decoder)))
-            for i, (series, values) in enumerate(zip(scaled, filled, strict=True)):
-                empty = np.isnan(series.values).all(axis=1, keepdims=True)
-                modes = np.where(empty, np.nan, values @ encoder)
-                scaled[i] = replace(series, names=names, values=modes)
-            curves, noise = _smoothed(scaled)
+    neglected = 0.0
+    if n > FEW_STATES and (reduction := _reduced(frame, scaled, curves, noise)):
+        frame, scaled, neglected = reduction
+        curves, noise = _smoothed(scaled)
 
     slopes = [
         np.column_stack([curve.slopes(s.times) for curve in own])
@@ -86,6 +76,7 @@ def standardize(experiments: Sequence[Series]) -> Standard:
         noise,
         np.vstack(variables),
         speeds * time_scale,
+        neglected,
     )
 
 
@@ -138,6 +129,30 @@ def _smoothed(experiments: Sequence[Series]) -> tuple[list[tuple[Curve, ...]], A
     variance = np.nansum(counts * noises**2, axis=0) / np.maximum(counts.sum(axis=0), 1)
     noise = np.where(counts.any(axis=0), np.sqrt(variance), UNKNOWN_NOISE)
     return curves, np.maximum(noise, LEAST_NOISE)
+
+
+def _reduced(
+    frame: Frame, experiments: Sequence[Series], curves: Sequence[Sequence[Curve]], noise: Array
+) -> tuple[Frame, list[Series], float] | None:
+    """The leading modes' frame and series and the variance left out, if they are few enough."""
+    n = len(noise)
+    filled = [
+        np.where(np.isnan(series.values), sampled(own, series.times), series.values)
+        for series, own in zip(experiments, curves, strict=True)
+    ]
+    encoder, decoder = _leading_modes(np.vstack(filled), noise)
+    if 2 * len(decoder) > n and n <= MOST_STATES:
+        return None
+    lost = np.vstack(filled) @ encoder[:, MOST_MODES:] @ decoder[MOST_MODES:]
+    encoder, decoder = encoder[:, :MOST_MODES], decoder[:MOST_MODES]
+    names, reduced = tuple(f"mode {i + 1}" for i in range(len(decoder))), []
+    for series, values in zip(experiments, filled, strict=True):
+        empty = np.isnan(series.values).all(axis=1, keepdims=True)
+        modes = np.where(empty, np.nan, values @ encoder)
+        reduced.append(replace(series, names=names, values=modes))
+    to_modes = np.hstack([frame.encoder[:, :n] @ encoder, frame.encoder[:, n:]])
+    frame = replace(frame, encoder=to_modes, decoder=decoder @ frame.decoder)
+    return frame, reduced, float(lost.var(axis=0).mean())
 
 
 def _leading_modes(values: Array, noise: Array) -> tuple[Array, Array]:
