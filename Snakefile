@@ -1,25 +1,52 @@
+"""Reproduce Ho and Arnold's paper, from the equations to a typeset report."""
+
 from pathlib import Path
 
-from dedl.pipeline import grid
+from dedl.errors import InputError
+from dedl.pipeline import grid, presence, progress, tex
+from dedl.pipeline.catalog import catalog
 from dedl.pipeline.config import validate
 from dedl.pipeline.layout import Layout
-from dedl.pipeline.specs import TrainingSpecs
+from dedl.pipeline.specs import Specs
 
 
 configfile: Path(workflow.basedir, "workflow_config.yaml")
 
 
-settings = validate(config)
+report: "report/workflow.rst"
+
+
+try:
+    settings = validate(config)
+except InputError as error:
+    raise WorkflowError(str(error)) from None
 layout = Layout(f"results/{settings.run}")
-specs = TrainingSpecs(settings)
+specs = Specs(settings)
 cells = grid.cells(settings)
+items = catalog(settings)
+has_tex = tex.available()
+presence.announce()
 
 
 include: "rules/common.smk"
 include: "rules/data.smk"
 include: "rules/train.smk"
+include: "rules/aggregate.smk"
+include: "rules/render.smk"
+include: "rules/report.smk"
+include: "rules/publish.smk"
 
 
-rule paper_trainings:
+rule all:
+    default_target: True
     input:
-        [layout.training(c, s) for c in cells if not c.refined for s in grid.seeds(settings, c)],
+        REPORT,
+        # Named here too, since Snakemake does not miss a file whose products are all up to date.
+        RENDERED,
+        TRAININGS,
+
+
+onstart:
+    progress.condense(logger)
+    if not has_tex:
+        logger.warning(tex.advice())

@@ -3,6 +3,7 @@
 import sys
 
 from dedl.analysis.cell import REFINED, Cell
+from dedl.pipeline.catalog import targets
 from dedl.schemes.registry import SCHEMES
 
 PYTHON = sys.executable
@@ -10,6 +11,8 @@ JOB = (
     "{PYTHON:q} -m dedl.pipeline.jobs {params.spec:q} --input {input:q} --output {output:q}"
     " > {log:q} 2>&1"
 )
+# A command line has room for some 1,500 paths, so this job finds its inputs from the config.
+JOB_OF_MANY_INPUTS = JOB.replace(" --input {input:q}", "")
 OBSERVATIONS = layout.observations("{system}", "{noise}", "{seed}")
 NUMBER = r"(?:0|[1-9][0-9]*)(?:\.[0-9]*[1-9])?(?:e[-+][0-9]+)?"
 

@@ -96,3 +96,12 @@ rule estimate_refined:
         spec=specs.estimate_refined,
     shell:
         JOB
+
+
+TRAININGS = list(grid.trainings(settings, layout))
+
+
+rule trainings:
+    """Every training and fit, and nothing that follows from them."""
+    input:
+        TRAININGS,

@@ -24,6 +24,11 @@ def fingerprint(module: str, unused: tuple[str, ...] = ()) -> str:
     return hashlib.sha256(code.encode()).hexdigest()[:16]
 
 
+def digest(*files: Path) -> str:
+    """Of the content of files that are not code, such as templates."""
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:16]
+
+
 def _file(module: str) -> Path:
     return _SOURCE_ROOT.joinpath(*module.split(".")).with_suffix(".py")
 

@@ -13,6 +13,7 @@ from dedl.analysis.cell import (
     label,
 )
 from dedl.pipeline.config import Config, Discovery, Estimation
+from dedl.pipeline.layout import Layout
 
 
 def cells(config: Config) -> list[Cell]:
@@ -47,3 +48,24 @@ def _entries(experiment: Discovery | Estimation) -> list[tuple[str, str, str]]:
 
 def seeds(config: Config, cell: Cell) -> range:
     return range(config.ensemble_size if cell.variant == ENSEMBLE else 1)
+
+
+def members(config: Config, layout: Layout, cell: Cell) -> list[str]:
+    return [layout.training(cell, seed) for seed in seeds(config, cell)]
+
+
+def trainings(config: Config, layout: Layout) -> dict[str, tuple[str, str, str]]:
+    """The path of every training and fit, once each, with its (method, stage, system)."""
+    found = {}
+    for cell in cells(config):
+        for seed in seeds(config, cell):
+            if cell.refined:
+                found[layout.training(cell, seed)] = ("refined", cell.task, cell.system)
+                continue
+            if cell.task == "estimation" and cell.variant != NO_PRETRAIN:
+                path = layout.pretraining(cell.system, cell.scheme, seed)
+                found[path] = ("paper", "pre-training", cell.system)
+            if cell.variant != NO_FINETUNE:
+                stage = "fine-tuning" if cell.task == "estimation" else cell.task
+                found[layout.training(cell, seed)] = ("paper", stage, cell.system)
+    return found

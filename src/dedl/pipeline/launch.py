@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from dedl.pipeline import presence, tex
+from dedl.pipeline.location import WORKFLOW
 
 USAGE = """\
 usage: reproduce [--quick] [snakemake arguments]
@@ -21,15 +22,8 @@ Runs every experiment of the paper and typesets the report, under results/ in th
 _ONLY_LOOKS = {"-n", "--dry-run", "--dryrun", "-l", "--list-rules", "--list-target-rules", "--lint"}
 
 
-def workflow_folder() -> Path:
-    """Inside the package where it came from a wheel, or else the top of the checkout."""
-    package = Path(__file__).parents[1]
-    return package / "workflow" if (package / "workflow").is_dir() else package.parents[1]
-
-
 def snakemake_arguments(given: list[str]) -> list[str]:
-    workflow = workflow_folder()
-    ours = [f"--snakefile={workflow / 'Snakefile'}"]
+    ours = [f"--snakefile={WORKFLOW / 'Snakefile'}"]
     theirs = []
     for argument in given:
         option, _, value = argument.partition("=")
@@ -38,12 +32,12 @@ def snakemake_arguments(given: list[str]) -> list[str]:
     if "--profile" not in theirs:
         ours.append("--cores=all")  # a later --cores wins
     elif (place := theirs.index("--profile") + 1) < len(theirs):
-        shipped = workflow / "profiles" / theirs[place].removeprefix("profiles/")
+        shipped = WORKFLOW / "profiles" / theirs[place].removeprefix("profiles/")
         if shipped.is_dir() and not Path(theirs[place]).is_dir():
             theirs[place] = str(shipped)
     if "--quick" in theirs:
         theirs.remove("--quick")
-        quick = str(workflow / "config" / "quick.yaml")
+        quick = str(WORKFLOW / "config" / "quick.yaml")
         # A second --configfile would replace the first, so the overlay joins the user's own.
         if flags := [i for i, flag in enumerate(theirs) if flag.startswith("--configfile")]:
             theirs.insert(flags[-1] + 1, quick)

@@ -44,11 +44,10 @@ class Layout:
         """What tables and figures read of a cell."""
         return self.aggregate(cell) if cell.variant == ENSEMBLE else self.evaluation(cell)
 
-    def table(self, name: str) -> list[str]:
-        return [f"{self.root}/tables/{name}.tex", f"{self.root}/tables/{name}.csv"]
-
-    def figure(self, name: str) -> str:
-        return f"{self.root}/figures/{name}.pdf"
+    def rendered(self, kind: str, name: str) -> list[str]:
+        """The files of a table or figure."""
+        suffixes = ("tex", "csv") if kind == "table" else ("pdf",)
+        return [f"{self.root}/{kind}s/{name}.{suffix}" for suffix in suffixes]
 
     def log(self, artifact: str) -> str:
         return self._beside("logs", artifact, "log")

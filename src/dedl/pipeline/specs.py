@@ -4,14 +4,17 @@ The spec is a rule's only parameter, so Snakemake reruns a job exactly when its 
 """
 
 import json
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cache
 from typing import Any
 
 from dedl.analysis.cell import Cell
+from dedl.analysis.comparison import PAPER_VALUES
 from dedl.models.file import read_model
+from dedl.pipeline.catalog import Item
 from dedl.pipeline.config import Config
-from dedl.pipeline.fingerprint import fingerprint
+from dedl.pipeline.fingerprint import digest, fingerprint
+from dedl.pipeline.location import TEMPLATES
 from dedl.schemes.fehlberg import RungeKutta
 from dedl.schemes.registry import SCHEMES
 
@@ -31,8 +34,8 @@ def cell_of(wildcards: Any, **fixed: str) -> Cell:
 
 
 @dataclass(frozen=True)
-class TrainingSpecs:
-    """Each method takes a job's wildcards."""
+class Specs:
+    """One method a rule."""
 
     config: Config
 
@@ -85,3 +88,39 @@ class TrainingSpecs:
     def estimate_refined(self, wildcards: Any) -> str:
         model = _system(wildcards.system).model.export()
         return spec("estimate_refined", seed=int(wildcards.seed), model=model)
+
+    def evaluate(self, wildcards: Any) -> str:
+        cell = cell_of(wildcards)
+        job = "evaluate_refined" if cell.refined else "evaluate"
+        return spec(job, cell=asdict(cell), field_name=self.config.systems[cell.system].field_name)
+
+    def aggregate(self, wildcards: Any) -> str:
+        return spec("aggregate")
+
+    def compare(self, wildcards: Any) -> str:
+        return spec("compare", printed=digest(PAPER_VALUES))
+
+    def render(self, item: Item) -> str:
+        template = [TEMPLATES / "table.tex.j2"] if item.kind == "table" else []
+        return spec(
+            f"render_{item.kind}",
+            maker=item.maker,
+            maker_code=fingerprint(f"dedl.reporting.{item.maker.partition(':')[0]}"),
+            files=digest(PAPER_VALUES, *template),
+            cells=[asdict(cell) for cell in item.cells],
+        )
+
+    def resolved(self, job: str) -> str:
+        """For the jobs that describe the whole run."""
+        templates = sorted(set(TEMPLATES.glob("*.j2")) - set(TEMPLATES.glob("study*")))
+        config = self.config.model_dump(mode="json", exclude={"studies"})
+        return spec(job, config=config, files=digest(PAPER_VALUES, *templates))
+
+    def typeset(self, wildcards: Any) -> str:
+        return spec("typeset")
+
+    def publish(self, root: str) -> str:
+        return spec("publish", root=root)
+
+    def verify(self, wildcards: Any) -> str:
+        return spec("verify", config=self.config.model_dump(mode="json"))

@@ -14,7 +14,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("spec", type=json.loads)
     parser.add_argument("--input", nargs="*", type=Path, default=[])
-    parser.add_argument("--output", nargs="+", type=Path, required=True)
+    parser.add_argument("--output", nargs="*", type=Path, default=[])
     arguments = parser.parse_args()
 
     # Importing torch makes millions of objects and no garbage; collecting would double its time.

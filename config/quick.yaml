@@ -1,0 +1,20 @@
+# Every rule, table and figure of the full run, on budgets too small to test the paper.
+run: quick
+reduced: true
+ensemble_size: 2
+
+systems:
+  lorenz: {step: 0.01, test_size: 2000}
+
+discovery:
+  fitzhugh_nagumo:
+    training: &brief {adam_epochs: 100, lbfgs_iterations: 150}
+  lorenz:
+    training: *brief
+    noiseless: {training: *brief}
+  heat:
+    training: *brief
+
+estimation:
+  fitzhugh_nagumo: {pretraining: *brief, finetuning: *brief}
+  enzyme: {pretraining: *brief, finetuning: *brief, precision: float32}

@@ -1,0 +1,56 @@
+"""Score the trainings, average the ensembles, and compare with the paper."""
+
+from dedl.pipeline.specs import cell_of
+
+EVALUATION = layout.evaluation(pattern())
+AGGREGATE = layout.aggregate(pattern(variant="ensemble"))
+SCORES = [layout.scores(cell) for cell in cells]
+COMPARISON = f"{layout.root}/comparison.csv"
+
+
+rule evaluate:
+    input:
+        layout.truth("{system}"),
+        layout.observations("{system}", "{noise}", 0),
+        lambda wildcards: grid.members(settings, layout, cell_of(wildcards)),
+    output:
+        EVALUATION,
+    log:
+        layout.log(EVALUATION),
+    resources:
+        mem_mb=growing(700),
+        runtime=growing(10),
+    params:
+        spec=specs.evaluate,
+    shell:
+        JOB
+
+
+rule aggregate:
+    input:
+        layout.evaluation(pattern(variant="ensemble")),
+    output:
+        AGGREGATE,
+    log:
+        layout.log(AGGREGATE),
+    localrule: True
+    params:
+        spec=specs.aggregate,
+    shell:
+        JOB
+
+
+rule comparison:
+    """comparison.csv: each printed number beside ours."""
+    input:
+        SCORES,
+    output:
+        report(COMPARISON, caption="../report/item.rst", category="Summary"),
+    log:
+        layout.log(COMPARISON),
+    localrule: True
+    params:
+        spec=specs.compare,
+        caption="Every number that the paper prints, beside ours, with a verdict for each error.",
+    shell:
+        JOB
