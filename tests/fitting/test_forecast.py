@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from dedl.fitting.forecast import forecast
+from dedl.fitting.forecast import forecast, rollout
 from dedl.fitting.outcome import FittedRun, Outcome
 from dedl.models.inputs import Inputs
 from dedl.models.model import Model
@@ -55,6 +55,25 @@ def test_the_band_ends_where_the_forecast_blows_up():
     result = forecast(fitted({"x": "k*x^2"}, 1.0, 1 + 0.01 * SPREAD, [1.0]), times)
     for array in (result.states, result.lower, result.upper):
         np.testing.assert_array_equal(np.isfinite(array[:, 0]), times < 1)
+
+
+def test_a_runaway_is_given_up_early_and_on_its_own_side_only():
+    calls = []
+
+    def field(t, x, theta, u):
+        calls.append(t)
+        return -(x**2)
+
+    times = np.array([-3.0, 0.5, 0.99, 1.5])
+    path = rollout(field, np.empty(0), 0.0, np.array([-1.0]), times, None, np.ones(1))
+    np.testing.assert_allclose(path[:, 0], [-0.25, -2, -100, np.nan], rtol=1e-6)
+    assert len(calls) < 5000
+
+
+def test_steady_growth_is_no_runaway():
+    times = np.array([50.0])
+    path = rollout(lambda t, x, theta, u: x, np.empty(0), 0.0, np.ones(1), times, None, np.ones(1))
+    assert path[0, 0] == pytest.approx(np.exp(50), rel=1e-6)
 
 
 def test_a_draw_waits_at_the_edge_of_the_domain():

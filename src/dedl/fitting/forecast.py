@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import cast
 
 import numpy as np
 from scipy.integrate import LSODA
@@ -12,6 +13,7 @@ from dedl.arrays import Array
 from dedl.fitting.outcome import Outcome
 from dedl.models.field import Field
 from dedl.models.inputs import Inputs
+from dedl.models.model import Model
 from dedl.models.solve import MAX_STEPS_BETWEEN_OUTPUTS, solve
 
 # A draw has run away once it is this many times the size of the forecast itself,
@@ -47,7 +49,7 @@ def forecast(
     fitted = outcome.runs[run]
     t0, start = (fitted.t0, fitted.initial) if initial is None else (times[0], initial)
     size = _largest(np.vstack([start, fitted.states]))
-    states = solve(outcome.dynamics, outcome.theta, t0, start, times, inputs, scale=1e-4 * size)
+    states = rollout(outcome.dynamics, outcome.theta, t0, start, times, inputs, size)
     if not band or outcome.theta_draws is None:
         return Forecast(states)
 
@@ -66,6 +68,32 @@ def forecast(
     lower[reached] = np.minimum(edges[0, position], states[reached])
     upper[reached] = np.maximum(edges[1, position], states[reached])
     return Forecast(states, lower, upper)
+
+
+def rollout(
+    field: Callable[..., Array],
+    theta: Array,
+    t0: float,
+    start: Array,
+    times: Array,
+    inputs: Inputs | None,
+    size: Array,
+    tolerance: float = 1e-10,
+) -> Array:
+    """Like `solve`, for states of about `size` (n,), but quick to give up on a runaway.
+
+    Learned fields often have one, and following it to overflow can take minutes.
+    """
+    span, lost = np.max(np.abs(np.asarray(times) - t0), initial=0.0), set()
+
+    def watched(t: float, x: Array, theta: Array, u: Array | None = None) -> Array:
+        slopes, reach = field(t, x, theta, u), np.abs(x / size).max()
+        if reach > RUNAWAY_SIZE and np.abs(slopes / size).max() * span > RUNAWAY_SPEED * reach:
+            lost.add(t > t0)  # for good, on this side of the start
+        return slopes * np.nan if (t > t0) in lost else slopes
+
+    solved = field if isinstance(field, Model) else cast(Field, watched)
+    return solve(solved, theta, t0, start, times, inputs, tolerance=tolerance, scale=1e-4 * size)
 
 
 def _largest(states: Array) -> Array:

@@ -7,8 +7,8 @@ import numpy as np
 from dedl.arrays import Array
 from dedl.data.series import Series
 from dedl.errors import InputError
+from dedl.fitting.forecast import rollout
 from dedl.fitting.outcome import FittedRun, Outcome, Progress
-from dedl.models.solve import solve
 from dedl.refined.discovery.evidence import Fit
 from dedl.refined.discovery.finish import finish, retraced
 from dedl.refined.discovery.formula import equations
@@ -18,6 +18,7 @@ from dedl.refined.discovery.review import fit_warnings, outlier_warnings, rollou
 from dedl.refined.discovery.search import IMPERFECT, LAWLESS, Search
 from dedl.refined.discovery.standard import (
     DOUBTFUL_NOISE,
+    FEW_STATES,
     Standard,
     at_face_value,
     standardize,
@@ -100,7 +101,7 @@ def _best_search(
         search = other if other.best.score > search.best.score + 1 else search
     terms = search.best.structure.terms
     intricate = sum(term.activation is not None or len(term.factors) > 2 for term in terms) > 2
-    if intricate and search.unexplained < LAWLESS:
+    if intricate and search.unexplained < LAWLESS and len(data.speeds) <= FEW_STATES:
         other = begin(search.best, "pruning a network", 0.8, 0.15)
         if other.start_network():
             other.run()
@@ -133,8 +134,10 @@ def _outcome(
     low, high = states.min(axis=0), states.max(axis=0)
     network = Network(names, inputs.names if inputs else (), frame, posterior.layer, low, high)
     theta, size = posterior.best.ravel(), np.abs(frame.decoder).max(axis=0)
+    reach = np.maximum(np.abs(states).max(axis=0), size)
+    reach = np.where(reach > 0, reach, 1.0)
     paths = [
-        solve(network, theta, run.t0, run.initial, series.times, series.inputs, scale=1e-2 * size)
+        rollout(network, theta, run.t0, run.initial, series.times, series.inputs, reach)
         for series, run in zip(experiments, runs, strict=True)
     ]
     sse = float(np.sum((np.vstack(paths) - values)[np.isfinite(values)] ** 2))

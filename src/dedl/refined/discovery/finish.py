@@ -1,12 +1,10 @@
 """Take the last slack out of a fit, so that the field alone retraces the fitted states."""
 
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 
-from dedl.models.field import Field
-from dedl.models.solve import solve
+from dedl.fitting.forecast import rollout
 from dedl.refined.discovery.evidence import Fit, fit
 from dedl.refined.discovery.noise import with_noise
 from dedl.refined.discovery.proposals import all_monomials
@@ -90,12 +88,10 @@ def _without_slack(current: Fit, persistent: bool) -> Fit:
 def _missed_by_rollout(current: Fit) -> float:
     """The worst state's mean square error with no data, beyond the noise first estimated."""
     data, misses = current.structure.vocabulary.data, []
-    field = cast(Field, current.structure)  # `solve` only calls it
+    field, theta = current.structure, current.point.theta
     for series, x in zip(data.series, current.point.states, strict=True):
-        path = solve(
-            field, current.point.theta, 0.0, x[0], series.times, series.inputs,
-            tolerance=1e-5, scale=1.0,
-        )  # fmt: skip
+        size = 1 + np.abs(x).max(axis=0)
+        path = rollout(field, theta, 0.0, x[0], series.times, series.inputs, size, tolerance=1e-5)
         if not np.isfinite(path).all():
             return np.inf
         misses.append(path - series.values)

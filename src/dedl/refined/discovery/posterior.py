@@ -11,6 +11,7 @@ from dedl.refined.discovery.terms import Layer, Term
 
 DRAWS = 199
 MATCHED_POINTS = 200
+SHORTENINGS = np.array([1, 0.3, 0.03])
 
 
 @dataclass(frozen=True)
@@ -57,23 +58,30 @@ def _draw(fit: Fit, count: int, rng: np.random.Generator) -> tuple[Array, Array]
     unknowns = fit.problem.unknowns(fit.point) + changes
     weights = structure.matrix(unknowns[:, :p])
     if any(term.activation for term in structure.terms):
-        _follow_valley(fit, changes[:, :p], weights)
+        weights = _along_valley(fit, changes[:, :p])
     return weights * structure.sizes, unknowns[:, p:]
 
 
-def _follow_valley(fit: Fit, changes: Array, weights: Array) -> None:
-    """Mend the outer `weights`, so that on the data each field changes as the Gaussian intends.
+def _along_valley(fit: Fit, changes: Array) -> Array:
+    """Weights whose fields change on the data as the Gaussian's `changes` (count, p) intend.
 
-    Inner and outer weights trade off along curves, which a straight step would leave.
+    Inner and outer weights trade off along curves, which a straight step would leave. So the outer
+    ones are fitted again, and the inner step is shortened where that is not enough.
     """
     structure, r = fit.structure, fit.structure.rank
     z = structure.vocabulary.data.variables
     z = z[:: 1 + len(z) // MATCHED_POINTS]
     slopes, _, by_theta = structure.linearize(None, z[:, :r], fit.point.theta, z[:, r:])
     intended = slopes + np.moveaxis(by_theta @ changes.T, -1, 0)
-    terms = structure.layer(np.repeat(z[None], len(weights), 0), weights[:, None, :, r:])
-    for equation, used in enumerate(structure.used[:, :r].T):
-        design = terms[..., used] * structure.sizes[used, equation]
-        miss = intended[..., equation, None] - design @ weights[:, used, equation, None]
-        if used.any():
-            weights[:, used, equation] += (np.linalg.pinv(design, 1e-4) @ miss)[..., 0]
+    trials = structure.matrix(fit.point.theta + SHORTENINGS[:, None, None] * changes)
+    errors = np.zeros(trials.shape[:2])
+    for weights, error in zip(trials, errors, strict=True):
+        terms = structure.layer(np.repeat(z[None], len(weights), 0), weights[:, None, :, r:])
+        for equation in np.flatnonzero(structure.used[:, :r].any(axis=0)):
+            used = structure.used[:, equation]
+            design = terms[..., used] * structure.sizes[used, equation]
+            miss = intended[..., equation, None] - design @ weights[:, used, equation, None]
+            mend = np.linalg.pinv(design, 1e-7) @ miss
+            weights[:, used, equation] += mend[..., 0]
+            error += np.sum((miss - design @ mend) ** 2, axis=(1, 2))
+    return trials[np.argmin(errors, axis=0), np.arange(len(changes))]

@@ -8,6 +8,7 @@ import numpy as np
 from dedl.arrays import Array
 from dedl.refined.discovery.evidence import Fit, effort, fit
 from dedl.refined.discovery.proposals import (
+    MAX_WEIGHTS,
     Proposal,
     Survey,
     all_monomials,
@@ -25,7 +26,8 @@ from dedl.refined.discovery.tuning import (
 from dedl.refined.problem import Point
 
 MAX_ROUNDS = 60
-BUDGET = 3000  # iterations of a small fit on the first grid
+# In the unit of `effort`: a fixed allowance, and so many iterations of a small fit.
+BUDGET, BUDGET_ITERATIONS = 10.0, 500
 CLIMB_WORK = 3e-3  # of finding a proposal, in the unit of `effort`
 FRESH_UNITS = 150  # tried at a time
 FITS_A_ROUND = 3
@@ -52,7 +54,7 @@ class Search:
     ) -> None:
         self.persistent = persistent  # see `retune`
         self.best, self.rng, self.progress = first, rng, progress
-        self.budget, self.spent = BUDGET * effort(first.problem, 20), 0.0
+        self.budget, self.spent = BUDGET + BUDGET_ITERATIONS * effort(first.problem, 20), 0.0
         self.samples = sum(int(track.seen.sum()) for track in first.problem.tracks)
 
     @property
@@ -72,6 +74,8 @@ class Search:
     def start_dense(self) -> None:
         """Begin from every quadratic term, which may succeed together where each fails alone."""
         dense = all_monomials(self.best, degree=2)
+        if len(dense.theta) > 2 * MAX_WEIGHTS:
+            dense = all_monomials(self.best, degree=1)
         self.best = self._fit(dense.structure, dense.theta, self.best)
         for _ in range(2):
             self._retune(hold_noise=True)
