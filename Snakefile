@@ -35,10 +35,17 @@ include: "rules/aggregate.smk"
 include: "rules/render.smk"
 include: "rules/report.smk"
 include: "rules/publish.smk"
+include: "rules/studies.smk"
+
+
+rule studies:
+    default_target: bool(settings.studies)
+    input:
+        [studies.products(name, has_tex) for name in settings.studies],
 
 
 rule all:
-    default_target: True
+    default_target: not settings.studies
     input:
         REPORT,
         # Named here too, since Snakemake does not miss a file whose products are all up to date.

@@ -110,3 +110,9 @@ estimation:
       lbfgs_iterations: 5000
       relative_tolerance: 1.0e-3
       absolute_tolerance: 1.0e-6
+
+# Your own data, through the same cached rules to a report of its own; see docs/studies.md.
+# With any study here, the default target builds the studies, and `all` builds the paper.
+#   studies:
+#     outbreak: {model: examples/outbreak/model.yaml, data: examples/outbreak/data.csv, ensemble: 5}
+studies: {}

@@ -12,7 +12,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from dedl.api.prediction import predict
-from dedl.api.problem import Settings
+from dedl.api.settings import Settings
 from dedl.api.summary import FORMAT, record, summary
 from dedl.api.times import Times, solution_table, write_csv
 from dedl.data.dataset import Dataset

@@ -1,61 +1,23 @@
 """A fit that has been asked for: its model, its data and its settings, all checked."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib import import_module
-from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from dedl.api.settings import METHOD_MODULES, Settings
 from dedl.data.dataset import Dataset, read_dataset, source_name
 from dedl.data.reading import Reading
 from dedl.data.table import Source
-from dedl.errors import InputError, suggest
+from dedl.errors import InputError
 from dedl.fitting.outcome import Outcome, Progress
 from dedl.models.file import read_model
 from dedl.models.model import Model
 from dedl.text import placed
-
-MAX_MEMBERS = 1000
-
-# Imported on demand, so that neither method pays for the other's imports.
-METHOD_MODULES = {
-    ("estimate", "refined"): "dedl.refined.estimation.estimate",
-    ("discover", "refined"): "dedl.refined.discovery.discover",
-    ("estimate", "paper"): "dedl.paper.own_data",
-    ("discover", "paper"): "dedl.paper.own_data",
-}
-
-
-@dataclass(frozen=True)
-class Settings:
-    method: str = "refined"
-    scheme: str | None = None
-    seed: int = 0
-    ensemble: int = 1
-    weights: str = "per-column"
-    profile: bool = False
-
-    def __post_init__(self) -> None:
-        allowed = {"method": ("refined", "paper"), "weights": ("per-column", "equal")}
-        for name, choices in allowed.items():
-            if (chosen := getattr(self, name)) not in choices:
-                raise InputError(f"{name} cannot be '{chosen}'. {suggest(str(chosen), choices)}")
-        check_whole("seed", self.seed, 0, 2**31 - 1)
-        check_whole("ensemble", self.ensemble, 1, MAX_MEMBERS)
-        if self.profile and self.method == "paper":
-            raise InputError(
-                "the paper's method has no likelihood to profile. Leave out --profile, or use "
-                "--method refined."
-            )
-
-
-def check_whole(name: str, value: int, least: int, most: int) -> None:
-    if not isinstance(value, Integral) or not least <= value <= most:
-        raise InputError(f"{name} must be a whole number from {least} to {most}, not {value!r}.")
 
 
 @dataclass(frozen=True)
@@ -64,6 +26,16 @@ class Problem:
     dataset: Dataset
     settings: Settings
     name: str  # of the files, for messages
+
+    def export(self) -> dict[str, Any]:
+        """All but the settings, so that one reading of the files serves any of them."""
+        model = None if self.model is None else self.model.export()
+        return {"model": model, "dataset": self.dataset.export(), "name": self.name}
+
+    @classmethod
+    def restore(cls, stored: Mapping[str, Any], settings: Settings) -> "Problem":
+        model = stored["model"] and Model.restore(stored["model"])
+        return cls(model, Dataset.restore(stored["dataset"]), settings, stored["name"])
 
     def fit_member(self, member: int = 0, progress: Progress | None = None) -> Outcome:
         """Members need nothing from each other. Member 0 is the fit without an ensemble."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dedl.api.problem import check_whole
+from dedl.api.settings import check_whole
 from dedl.api.times import Times, blow_up_warning, checked_values, read_times, solution_table
 from dedl.data.noise import add_noise
 from dedl.data.reading import Reading

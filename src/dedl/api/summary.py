@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dedl.api.problem import Settings
+from dedl.api.settings import Settings
 from dedl.data.dataset import Dataset
 from dedl.fitting.outcome import Estimate, Outcome
 from dedl.reporting.escape import printable

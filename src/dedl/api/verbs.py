@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from dedl.api.fit import Fit
-from dedl.api.problem import Problem, Settings, discovery, estimation
+from dedl.api.problem import Problem, discovery, estimation
+from dedl.api.settings import Settings
 from dedl.data.reading import Reading
 from dedl.data.table import Source
 from dedl.fitting.ensemble import combine

@@ -1,6 +1,7 @@
 """The schema of the workflow's config. workflow_config.yaml explains each key."""
 
 from collections.abc import Mapping
+from dataclasses import fields
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import (
@@ -14,9 +15,12 @@ from pydantic import (
     model_validator,
 )
 
+from dedl.api.settings import Settings
+from dedl.data.reading import Reading
 from dedl.errors import InputError, suggest
 from dedl.models.file import BUILTIN_FOLDER
-from dedl.schemes.registry import SCHEMES
+from dedl.refined.steps import step_named
+from dedl.schemes.registry import SCHEMES, scheme_named
 
 Item = TypeVar("Item")
 FEWEST_SAMPLES = 12
@@ -142,6 +146,45 @@ class Estimation(Experiment):
         return self
 
 
+class Study(Section):
+    """The options of `dedl estimate`, or without a model those of `dedl discover`."""
+
+    data: str
+    model: str | None = None
+    inputs: list[str] = []
+    states: list[str] | None = None
+    method: str = "refined"
+    scheme: str | None = None
+    seed: int = 0
+    ensemble: int = 1
+    weights: str = "per-column"
+    profile: bool = False
+    time: str | None = None
+    columns: dict[str, str] = {}
+    decimal: str | None = None
+    dates: str | None = None
+    time_unit: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    interpolate: bool = False
+
+    def part(self, kind: type) -> dict[str, Any]:
+        """The keys that make up `Settings` or `Reading`."""
+        return self.model_dump(include={item.name for item in fields(kind)})
+
+    @model_validator(mode="after")
+    def _possible(self) -> "Study":
+        Settings(**self.part(Settings))
+        Reading(**self.part(Reading))
+        if self.scheme is not None:
+            (scheme_named if self.method == "paper" else step_named)(self.scheme)
+        if self.model is None and (self.profile or self.weights != "per-column"):
+            raise ValueError("weights and profile need a model")
+        if self.model is not None and (self.inputs or self.states):
+            raise ValueError("the model file names the states and inputs; leave them out here")
+        return self
+
+
 class Config(Section):
     run: Annotated[FolderName, AfterValidator(_not_published)]
     reduced: bool
@@ -151,6 +194,7 @@ class Config(Section):
     systems: dict[SystemName, System]
     discovery: dict[SystemName, Discovery]
     estimation: dict[SystemName, Estimation]
+    studies: dict[FolderName, Study] = {}
 
     @model_validator(mode="after")
     def _consistent(self) -> "Config":

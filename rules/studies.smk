@@ -1,0 +1,85 @@
+"""Users' own data: read once, one job for each member, and a report for each study."""
+
+import re
+
+from dedl.pipeline.studies import Studies
+
+studies = Studies(settings, layout)
+STUDY_PROBLEM = studies.problem("{study}")
+STUDY_MEMBER = studies.member("{study}", "{seed}")
+
+try:
+    for name in settings.studies:
+        studies.sources(name)
+except InputError as error:
+    raise WorkflowError(str(error)) from None
+
+
+wildcard_constraints:
+    study="|".join(map(re.escape, settings.studies)) or "(?!)",
+
+
+rule read_study:
+    output:
+        STUDY_PROBLEM,
+    log:
+        layout.log(STUDY_PROBLEM),
+    localrule: True
+    params:
+        spec=studies.read_spec,
+    shell:
+        JOB
+
+
+rule fit_study:
+    input:
+        STUDY_PROBLEM,
+    output:
+        STUDY_MEMBER,
+    log:
+        layout.log(STUDY_MEMBER),
+    benchmark:
+        layout.benchmark(STUDY_MEMBER)
+    resources:
+        mem_mb=growing(2000),
+        runtime=growing(30),
+    params:
+        spec=studies.fit_spec,
+    shell:
+        JOB
+
+
+rule report_study:
+    input:
+        STUDY_PROBLEM,
+        lambda wildcards: studies.members(wildcards.study),
+    output:
+        studies.results("{study}"),
+    log:
+        layout.log(studies.file("{study}", "report")),
+    localrule: True
+    params:
+        spec=studies.report_spec,
+    shell:
+        JOB
+
+
+use rule typeset as typeset_study with:
+    input:
+        studies.file("{study}", "report.tex"),
+        studies.file("{study}", "fit.pdf"),
+    output:
+        report(
+            studies.file("{study}", "report.pdf"), caption="../report/item.rst", category="Studies"
+        ),
+    log:
+        layout.log(studies.file("{study}", "typeset")),
+
+
+for name in settings.studies:
+
+    rule:
+        name:
+            f"study_{name}"
+        input:
+            studies.products(name, has_tex),
