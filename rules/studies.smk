@@ -1,4 +1,4 @@
-"""Users' own data: read once, one job for each member, and a report for each study."""
+# Users' own data: read once, one job for each member, and a report for each study.
 
 import re
 

@@ -92,6 +92,7 @@ def test_a_solution_that_blows_up_says_so(run, folder):
         (f"{FIT} --column x", "expects NAME=HEADER"),
         (f"{FIT} --column x=xx", "Did you mean 'x'"),
         (f"{FIT} --method paper --profile", "--method refined"),
+        (f"{FIT} --method paper", "x is unknown. Use --method refined"),
         ("estimate model.yaml data.csv --out data.csv", "is a file"),
         ("estimate model.yaml fit/fit.csv --out fit", "would overwrite"),
         ("predict . --times 0:1:1 --out p.csv", "not a result folder"),

@@ -76,6 +76,14 @@ def test_a_loaded_fit_saves_the_same_folder(tanks, tmp_path):
         assert (tmp_path / name).read_bytes() == (tanks / name).read_bytes()
 
 
+def test_a_long_series_has_every_residual_and_a_thinned_curve(tanks, monkeypatch):
+    whole = dedl.load(tanks).plot()
+    monkeypatch.setattr("dedl.reporting.fit_plot.MAX_CURVE_POINTS", 4)
+    thinned = dedl.load(tanks).plot()
+    assert_allclose(*[f.axes[1].lines[1].get_ydata() for f in (whole, thinned)], atol=1e-7)
+    assert len(thinned.axes[0].lines[2].get_xdata()) < len(whole.axes[0].lines[2].get_xdata())
+
+
 def test_a_refined_ensemble_does_not_shrink_the_intervals(folder):
     one, three = (dedl.estimate("model.yaml", "data.csv", ensemble=n) for n in (1, 3))
     assert three.parameters["k"].interval == pytest.approx(one.parameters["k"].interval, rel=1e-4)

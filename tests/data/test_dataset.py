@@ -12,7 +12,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from dedl.data import grid, table, workbook
-from dedl.data.dataset import read_dataset
+from dedl.data.dataset import read_dataset, read_schedule
 from dedl.data.reading import Reading
 from dedl.errors import InputError
 
@@ -215,6 +215,12 @@ def test_experiments_replicates_and_inputs(read):
     assert_array_equal(np.c_[first.times, first.values], [[0, 3], [1, 3.5], [1, 4]])
     assert_allclose(first.inputs([1.0, 2.0]), [[7], [9]])
     assert_allclose(read(text, **options, interpolate=True).experiments[0].inputs(1.0), [8])
+
+
+def test_new_times_come_from_the_column_that_the_fit_used(read):
+    frame = pd.DataFrame({"x": [7, 8], "hours": [0, 1]})
+    (series,) = read_schedule(frame, Reading(), (), read(frame, time="hours").axis).experiments
+    assert_array_equal(series.times, [0, 1])
 
 
 def test_the_sheet_can_be_chosen(read):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dedl.arrays import Array
-from dedl.data.headers import TIME_NAMES, split_unit
+from dedl.data.headers import split_unit
 from dedl.data.reading import Reading
 from dedl.data.roles import EXPERIMENT, Roles, assign_roles, how_to_match
 from dedl.data.series import Series
@@ -53,7 +53,8 @@ def read_dataset(
 ) -> Dataset:
     """Observations of `states`, or if that is None of every other column of numbers."""
     with placed(source_name(source)):
-        table, roles = _open(source, reading, states, inputs)
+        table = _open(source, reading, [*(states or ()), *inputs])
+        roles = assign_roles(table, reading, states, inputs)
         names = tuple(roles.states if states is None else states)
         if not roles.states:
             wanted = f"matches a state ({', '.join(names[:20])})" if names else "can be a state"
@@ -64,7 +65,7 @@ def read_dataset(
         experiments = tuple(map(_without_empty_rows, dataset.experiments))
     if len(experiments) == 1:
         experiments = (replace(experiments[0], label=""),)
-    notes = (*dataset.notes, *_remarks(table, roles, dataset))
+    notes = (*dataset.notes, *_remarks(table, roles, experiments))
     return replace(dataset, experiments=experiments, notes=notes)
 
 
@@ -73,15 +74,15 @@ def read_schedule(
 ) -> Dataset:
     """Only the times and the inputs of a table, with dates counted as on the axis `like`."""
     with placed(source_name(source)):
-        return _assemble(*_open(source, reading, (), inputs), reading, (), like)
+        table = _open(source, reading, [*inputs, like.header if like else "t"])
+        if like and not reading.time and like.header in table.headers:
+            reading = replace(reading, time=like.header)
+        return _assemble(table, assign_roles(table, reading, (), inputs), reading, (), like)
 
 
-def _open(
-    source: Source, reading: Reading, states: Sequence[str] | None, inputs: Sequence[str]
-) -> tuple[Table, Roles]:
-    expected = [*(states or ()), *inputs, *reading.columns.values(), reading.time or EXPERIMENT]
-    table = read_table(source, reading, expected)
-    return table, assign_roles(table, reading, states, inputs)
+def _open(source: Source, reading: Reading, names: list[str]) -> Table:
+    expected = [*names, *reading.columns.values(), reading.time or "t", EXPERIMENT]
+    return read_table(source, reading, expected)
 
 
 def _assemble(
@@ -140,13 +141,9 @@ def _without_empty_rows(series: Series) -> Series:
     return replace(series, times=series.times[kept], values=series.values[kept])
 
 
-def _remarks(table: Table, roles: Roles, dataset: Dataset) -> list[str]:
-    experiments = dataset.experiments
+def _remarks(table: Table, roles: Roles, experiments: tuple[Series, ...]) -> list[str]:
     names, values = experiments[0].names, np.vstack([series.values for series in experiments])
     remarks = []
-    time = table.title(roles.time[-1])
-    if dataset.axis.name.lower() not in TIME_NAMES:
-        remarks.append(f"Took '{time}' as the time; --time chooses another column.")
     if roles.ignored:
         remarks.append(f"Ignored columns: {', '.join(map(table.title, roles.ignored))}.")
     if unseen := [name for name, x in zip(names, values.T, strict=True) if np.isnan(x).all()]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from dedl.arrays import Array
 from dedl.data.clock import check_midnight, natural_unit, read_stamps, stamp_kind
-from dedl.data.headers import split_unit
+from dedl.data.headers import TIME_NAMES, split_unit
 from dedl.data.numbers import is_missing
 from dedl.data.reading import SECONDS_IN, Reading
 from dedl.data.roles import Roles
@@ -18,6 +18,7 @@ from dedl.errors import InputError
 
 @dataclass(frozen=True)
 class TimeAxis:
+    header: str = "t"  # of the column that it came from
     name: str = "t"
     unit: str = ""
     kind: str = "number"  # or a kind of `Stamps`
@@ -57,7 +58,9 @@ def read_timeline(
                 f"row {table.places[kept[0]]}, column '{title}': '{cells[kept[0]]}' looks like a "
                 "spreadsheet's code for a date. Format the cells as dates, or rename the column t."
             )
-        return Timeline(rows, times, TimeAxis(name, unit))
+        chosen = f"Took '{title}' as the time; --time chooses another column."
+        notes = () if reading.time or name.lower() in TIME_NAMES else (chosen,)
+        return Timeline(rows, times, TimeAxis(title, name, unit), notes)
 
     places = np.asarray(table.places)
     stamps = read_stamps([cells[i] for i in kept], places[kept].tolist(), title, reading.dates)
@@ -81,7 +84,7 @@ def read_timeline(
     start = stamps.describe(*origins.values()) if len(rows) == 1 else "each experiment's start"
     layout = f", read {stamps.layout}," if stamps.layout else ""
     note = f"Time is column '{title}'{layout} in {unit} since {start}."
-    axis = TimeAxis("t", unit, stamps.kind, origins)
+    axis = TimeAxis(title, "t", unit, stamps.kind, origins)
     return Timeline(rows, np.round(seconds, 9) / SECONDS_IN[unit], axis, (note,))
 
 

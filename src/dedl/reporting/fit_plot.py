@@ -21,6 +21,7 @@ from dedl.reporting import style
 from dedl.reporting.escape import plot_text
 
 MAX_PANELS = 12
+MAX_CURVE_POINTS = 5000  # more than a page can show
 MAX_NAMED_EXPERIMENTS = 7
 _INK = "#333333"
 
@@ -100,9 +101,13 @@ def _curve(
         fine = np.geomspace(series.times[series.times > 0][0], last, 400)
     else:
         fine = np.linspace(max(min(fitted.t0, first), 2 * first - last), last, 400)
-    times = np.union1d(fine, series.times)
+    stride = len(series.times) // MAX_CURVE_POINTS + 1
+    times = np.union1d(fine, series.times[::stride])
     solved = ensemble.forecast(times, series.inputs, run=run)
-    at_data = solved.states[np.searchsorted(times, series.times)]
+    if stride == 1:
+        at_data = solved.states[np.searchsorted(times, series.times)]
+    else:
+        at_data = ensemble.forecast(series.times, series.inputs, run=run, band=False).states
     drift = np.nan_to_num(np.abs(at_data - fitted.states), nan=np.inf)
     visible = 0.1 * fitted.states.std(axis=0) + 1e-6 * np.abs(fitted.states).max(axis=0)
     drifted = np.any(drift.mean(axis=0) > visible)
