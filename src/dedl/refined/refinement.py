@@ -25,23 +25,24 @@ def local_errors(problem: Problem, track: Track, states: Array, theta: Array) ->
     times = grid.within(fractions).ravel()
     between = step.values(fractions) @ states[grid.members]
     inputs = track.series.inputs(times) if track.series.inputs else None
-    slopes, rates, _ = problem.field.linearize(
-        times, between.reshape(len(times), -1), theta, inputs
-    )
+    points, middle = between.reshape(len(times), -1), slice(1, None, len(fractions))
+    slopes = problem.field(times, points, theta, inputs)
+    held = None if inputs is None else inputs[middle]
+    rates = problem.field.linearize(times[middle], points[middle], theta, held)[1]
     slopes = slopes.reshape(between.shape)
     powers = np.vander(fractions, step.stages)
     predicted = powers[:3] @ np.linalg.inv(powers[3:]) @ slopes[:, 3:]
     errors = (slopes[:, :3] - predicted) * grid.widths[:, None, None] / problem.scale
-    filters = stiff_filter(rates[1 :: len(fractions)], grid.widths, problem.scale)
+    filters = stiff_filter(rates, grid.widths, problem.scale)
     if filters is not None:
         # An L-stable step damps a fast mode even if it grows, and that error is not to be excused.
         stiff = np.flatnonzero(np.einsum("kfaa->k", filters) < len(problem.scale))
-        growth = np.linalg.eigvals(rates[1 + stiff * len(fractions)]).real.max(axis=1)
+        growth = np.linalg.eigvals(rates[stiff]).real.max(axis=1)
         filters[stiff[growth * grid.widths[stiff] > 2]] = np.eye(len(problem.scale))
         errors = (filters @ errors[..., None])[..., 0]
     # A defect swings about zero, so its integral is well below its peak, the first most of all.
     errors = np.abs(errors) * np.array([[0.3], [1], [1]]) / (2 * step.stages)
-    return np.nan_to_num(errors.max(axis=1), nan=0.0) * problem.scale
+    return np.fmax(errors.max(axis=1), 0.0) * problem.scale
 
 
 def refine(

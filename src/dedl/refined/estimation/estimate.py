@@ -10,10 +10,11 @@ from dedl.data.series import Series
 from dedl.errors import InputError, suggest
 from dedl.fitting.outcome import Estimate, FittedRun, Outcome, Progress
 from dedl.models.model import Model
+from dedl.refined.estimation.cautions import cautions
 from dedl.refined.estimation.polish import Polished, polish
 from dedl.refined.estimation.profile import profile_interval
-from dedl.refined.estimation.residuals import patterned_states
-from dedl.refined.estimation.search import Search, search
+from dedl.refined.estimation.search import search
+from dedl.refined.estimation.stage import intervals
 from dedl.refined.estimation.starts import draw_starts
 from dedl.refined.estimation.study import Study, listed
 from dedl.refined.estimation.uncertainty import Uncertainty, assess, draw
@@ -75,7 +76,7 @@ def estimate(
         parameters=parameters,
         correlation=_correlation(found),
         theta_draws=draws[:, :p],
-        warnings=tuple(_warnings(study, searched, polished, found)),
+        warnings=tuple(cautions(study, searched, polished, found, profile)),
         details={
             "starts": searched.tried,
             "starts_agreed": searched.agreed,
@@ -83,7 +84,7 @@ def estimate(
             "weights": weights,
             "intervals": "profile" if profile else "student",
             "degrees_of_freedom": found.freedom,
-            "grid_intervals": sum(len(track.grid.widths) for track in fit.problem.tracks),
+            "grid_intervals": intervals(fit.problem),
         },
     )
 
@@ -124,62 +125,3 @@ def _runs(study: Study, polished: Polished, draws: Array) -> Iterator[FittedRun]
 def _correlation(found: Uncertainty) -> Array:
     stderr = np.where(found.unidentifiable | found.at_bound, np.nan, found.stderr)
     return np.clip(found.covariance / np.outer(stderr, stderr), -1, 1)
-
-
-def _warnings(
-    study: Study, searched: Search, polished: Polished, found: Uncertainty
-) -> Iterator[str]:
-    names = np.array(study.names)
-    if not polished.converged:
-        yield (
-            "The fit did not converge, so its estimates and intervals are not to be trusted. "
-            "Narrow the ranges, or fix the parameters that you know."
-        )
-    if patterned := patterned_states(study, polished.fit):
-        yield (
-            f"The residuals of {listed(patterned)} follow a pattern: the model does not fit these "
-            "data, or their noise is not independent. The intervals are too narrow."
-        )
-    if polished.gap == np.inf:
-        yield "The fitted model's solution blows up, or leaves its domain, within the data's times."
-    elif polished.gap > 1:
-        yield (
-            "Solved from its initial state alone, the fitted model leaves the data, as a chaotic "
-            "or unstable system does. The estimates rest on the fitted states, which follow the "
-            "data; the SSE and long forecasts rest on that solution."
-        )
-    if found.unidentifiable.any():
-        them = "them" if found.unidentifiable.sum() > 1 else "it"
-        yield (
-            f"The data cannot determine {listed(names[found.unidentifiable].tolist(), 50)}: "
-            f"the model is unidentifiable in {them}, as very different values fit equally well. "
-            "Fix a value, or measure more."
-        )
-    for index in np.flatnonzero(found.at_bound & ~found.unidentifiable):
-        side = np.argmin(np.abs(study.ranges[:, index] - found.values[index]))
-        yield (
-            f"{names[index]} sits on the {('lower', 'upper')[side]} bound of its range, "
-            f"{study.ranges[side, index]:g}. Widen the range if values beyond it make sense."
-        )
-    if not patterned and (rival := _rival(study, searched, found)):
-        yield (
-            f"Another optimum fits about as well, with {listed(rival)}. "
-            "The intervals cover only the one reported; narrow the ranges to choose."
-        )
-    if searched.agreed == 1 < searched.tried:
-        yield (
-            f"Only one of {searched.tried} starts reached this fit, so a better one may exist. "
-            "Narrow the ranges, or try another seed."
-        )
-
-
-def _rival(study: Study, searched: Search, found: Uncertainty) -> list[str]:
-    """The distinctive values of a separate optimum that the data do not rule out, if any."""
-    least = min(map(searched.deviance, searched.found))
-    for fit in sorted(searched.found, key=searched.deviance):
-        values = study.outward(fit.unknowns)
-        far = np.abs(values - found.values) > 6 * found.stderr + 0.05 * np.abs(found.values)
-        far &= ~found.unidentifiable
-        if fit.converged and far.any() and searched.deviance(fit) < least + 3.84:
-            return [f"{study.names[i]} = {values[i]:.4g}" for i in np.flatnonzero(far)]
-    return []

@@ -6,7 +6,8 @@ import numpy as np
 
 from dedl.arrays import Array
 from dedl.models.solve import solve
-from dedl.refined.estimation.descent import FINAL, Fit, settle
+from dedl.refined.estimation.descent import settle
+from dedl.refined.estimation.stage import FINAL, Fit, deviance
 from dedl.refined.estimation.study import Study
 from dedl.refined.problem import Point, Problem
 from dedl.refined.refinement import regrid, split
@@ -20,11 +21,13 @@ class Polished:
     states: tuple[Array, ...]  # (T, n) fitted, at each experiment's times
     solutions: tuple[Array, ...]  # (T, n) of the fitted model alone
     gap: float  # between the two, in units of the noise: the worst column's root mean square
+    leaves_data: bool  # the gap is over the noise, and large enough to see
 
     @property
     def converged(self) -> bool:
         """An optimum counts only if its states obey the equations, and their solution exists."""
-        return self.fit.converged and self.fit.at.penalty < 10 and self.gap < np.inf
+        obeyed = self.gap < 0.01 or (self.fit.at.penalty < 10 and self.gap < np.inf)
+        return self.fit.converged and obeyed
 
 
 def polish(study: Study, fit: Fit) -> Polished:
@@ -39,10 +42,12 @@ def polish(study: Study, fit: Fit) -> Polished:
     )
     if fit.converged and not best.fit.converged:
         # Where the field has no derivative, as at the root of zero, the last digits never settle.
+        # The better of the two then counts, if it is a solution and the gain was slight.
         rough = _checked(study, fit)
-        gain = study.deviance(fit.problem, fit.at) - study.deviance(best.fit.problem, best.fit.at)
+        gain = study.deviance(fit.squares) - study.deviance(best.fit.squares)
         if rough.gap < 0.1 and gain < 0.1 + 0.01 * np.sqrt(study.total):
-            return rough
+            improved = gain > 0 and best.gap < max(rough.gap, 0.01)
+            return replace(best, fit=replace(best.fit, converged=True)) if improved else rough
     for _ in range(3):
         fit = latest.fit
         if best.gap < 0.01 or not fit.converged:
@@ -52,9 +57,7 @@ def polish(study: Study, fit: Fit) -> Polished:
             fit, *split(fit.problem, fit.at.point, halves) or (fit.problem, fit.at.point)
         )
         latest = _checked(study, settle(study, finer, FINAL, 10 * fit.reach))
-        shift = study.deviance(latest.fit.problem, latest.fit.at) - study.deviance(
-            fit.problem, fit.at
-        )
+        shift = deviance(study, latest.fit) - deviance(study, fit)
         if latest.fit.converged and (latest.gap < 0.5 * best.gap or abs(shift) > 1):
             best = latest
         elif abs(shift) < 1:
@@ -76,5 +79,6 @@ def _checked(study: Study, fit: Fit) -> Polished:
                                series.inputs, scale=1e-3 * fit.problem.scale))  # fmt: skip
         squares += np.sum(np.where(track.seen, solutions[-1] - states[-1], 0) ** 2, axis=0)
     noise = study.noise(fit.squares) + 100 * study.least_noise
-    gap = np.max(np.sqrt(squares / np.maximum(study.counts, 1)) / noise)
-    return Polished(fit, tuple(states), tuple(solutions), float(np.nan_to_num(gap, nan=np.inf)))
+    gaps = np.nan_to_num(np.sqrt(squares / np.maximum(study.counts, 1)), nan=np.inf, posinf=np.inf)
+    leaves_data = bool(np.any(gaps > np.maximum(noise, 0.01 * study.spreads)))
+    return Polished(fit, tuple(states), tuple(solutions), float(np.max(gaps / noise)), leaves_data)

@@ -6,7 +6,8 @@ import numpy as np
 
 from dedl.arrays import Array
 from dedl.refined.elimination import NormalEquations
-from dedl.refined.estimation.descent import SEARCH, Fit, settle
+from dedl.refined.estimation.descent import settle
+from dedl.refined.estimation.stage import SEARCH, Fit, deviance
 from dedl.refined.estimation.study import Study
 from dedl.refined.estimation.uncertainty import Uncertainty
 from dedl.refined.problem import Point
@@ -24,7 +25,7 @@ def _profile_end(study: Study, fit: Fit, found: Uncertainty, index: int, side: i
     """Walk outward until the threshold is passed, then close in on it by false position."""
     # For one noise level this is the F test, which is exact where the model is linear.
     goal = np.sqrt(study.total * np.log1p(found.quantile**2 / found.freedom))
-    least, centre = study.deviance(fit.problem, fit.at), fit.unknowns
+    least, centre = deviance(study, fit), fit.unknowns
     room = abs(study.inward(study.ranges)[max(side, 0), index] - centre[index])
     longest = 1.0 if index < len(study.model.ranges) else np.inf
     distance = min(found.quantile * found.stderr[index] / study.stretch(centre)[index], longest)
@@ -33,7 +34,7 @@ def _profile_end(study: Study, fit: Fit, found: Uncertainty, index: int, side: i
     for _ in range(MAX_STEPS):
         distance = min(distance, room)
         held = _held_at(study, fit, index, centre[index] + side * distance)
-        rise = study.deviance(held.problem, held.at) - least if held else np.inf
+        rise = deviance(study, held) - least if held else np.inf
         height = np.sqrt(max(rise, 0.0))
         if abs(height - goal) < 2e-3 * goal or (height < goal and distance == room):
             break

@@ -5,7 +5,7 @@ from scipy.fft import dct
 from scipy.special import betaincc
 
 from dedl.arrays import Array
-from dedl.refined.estimation.descent import Fit
+from dedl.refined.estimation.stage import Fit
 from dedl.refined.estimation.study import Study
 
 FALSE_ALARMS = 2e-3  # the chance that independent noise is taken for a pattern, over all columns

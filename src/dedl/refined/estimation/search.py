@@ -1,16 +1,20 @@
 """Descend from several starts, and keep the best."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
 from dedl.errors import InputError
 from dedl.fitting.outcome import Progress
-from dedl.refined.estimation.descent import SEARCH, Fit, balanced_cost, begin, settle, tighten
+from dedl.refined.estimation.descent import begin, settle, tighten
+from dedl.refined.estimation.matching import matched_start
 from dedl.refined.estimation.residuals import only_noise_is_left, patterned_states
-from dedl.refined.estimation.starts import Start, first_point, hops
+from dedl.refined.estimation.stage import SEARCH, Fit, balanced_cost, deviance
+from dedl.refined.estimation.starts import BATCH, Start, first_point, hops
 from dedl.refined.estimation.study import Study
 
+# Numbers of starts: for a plain fit, for any other, for one on which few agree, and at most.
 QUICK, THOROUGH, PERSISTENT, MOST_STARTS = 3, 20, 60, 150
 AGREEMENT = 4  # starts that must reach the best optimum in a thorough search
 SMALL_EFFORT, AMPLE_EFFORT, MOST_EFFORT = 4e7, 2e8, 1.5e9  # roughly 1.5, 7 and 50 seconds
@@ -46,21 +50,21 @@ class Search:
             self.best = min(self.best or fit, fit, key=self.deviance)
 
     def deviance(self, fit: Fit) -> float:
-        return self.study.deviance(fit.problem, fit.at)
+        return deviance(self.study, fit)
 
     def _finished(self, begun: Fit) -> Fit | None:
         study, best = self.study, self.best
         hopeless = 2 * balanced_cost(study, best) + 1e-4 * study.total if best else np.inf
         fit = tighten(study, begun, hopeless)
-        if fit is None:
+        self.effort += fit.effort - begun.effort
+        if not (np.isfinite(fit.at.cost) and balanced_cost(study, fit) <= hopeless):
             return None
         for earlier in self.found:
             if earlier.converged and _near(earlier, fit) and _same_curves(study, earlier, fit):
-                self.effort += fit.effort - begun.effort
                 return earlier
-        fit = settle(study, fit, SEARCH, 10 * max(fit.reach, study.length))
-        self.effort += fit.effort - begun.effort
-        return fit
+        settled = settle(study, fit, SEARCH, 10 * max(fit.reach, study.length))
+        self.effort += settled.effort - fit.effort
+        return settled
 
     def is_settled(self) -> bool:
         """Whether the best optimum can be trusted, or more starts would take too long."""
@@ -95,6 +99,8 @@ def search(
             continue
         if state.is_plain() and state.agreed >= QUICK:
             break
+        if index == 0 and study.observed.all() and study.model.ranges and not state.is_plain():
+            state.descend(matched_start(study, islice(starts, 2 * BATCH)), *_manner(study, 0))
         # Rival optima tend to lie along the valley of the best, where random starts are rare.
         while index >= 2 * QUICK and state.effort < MOST_EFFORT / 2 and state.tried < MOST_STARTS:
             if explored and _same_curves(study, state.best, explored):

@@ -11,12 +11,11 @@ from scipy.integrate import ODEintWarning, odeint
 from dedl.arrays import Array
 from dedl.refined.elimination import NormalEquations
 from dedl.refined.estimation.coordinates import Coordinates, ModelInCoordinates
-from dedl.refined.estimation.descent import Fit
+from dedl.refined.estimation.stage import Fit
 from dedl.refined.estimation.study import Study
 from dedl.refined.problem import Point, Track
 
 BATCH = 8  # starts that together cover each range evenly
-MAX_EVALUATIONS = 20_000  # of the field, in one rough solution
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,7 @@ def draw_starts(study: Study, seed: int, first: Array | None = None) -> Iterator
     p, n = len(study.model.ranges), len(study.model.states)
     middle = _start_at(study, np.full(p + n, 0.5), depth=0)
     yield middle if first is None else Start(first, middle.initial)
-    for _ in count():
+    while True:
         strata = rng.permuted(np.tile(np.arange(BATCH), (p + n, 1)), axis=1).T
         for i, fractions in enumerate((strata + rng.random(strata.shape)) / BATCH):
             yield _start_at(study, fractions, depth=(0, 3, 1, 7)[i // 2])
@@ -96,10 +95,10 @@ def _solve_roughly(study: Study, track: Track, phi: Array, states: Array, solved
     field = ModelInCoordinates(study.model, study.coordinates)
     elapsed, given = grid.times[grid.anchor :] - grid.t0, states[grid.anchor :]
     rates = np.diff(given, axis=0) / np.diff(elapsed)[:, None]
-    evaluations = count()
+    evaluations, most = count(), 3000 + 20 * len(elapsed)
 
     def slope(since: float, x: Array) -> Array:
-        if next(evaluations) > MAX_EVALUATIONS:
+        if next(evaluations) > most:
             raise _Exhausted
         node = min(int(elapsed.searchsorted(since, "right")), len(rates)) - 1
         whole = given[node] + rates[node] * (since - elapsed[node])
@@ -114,7 +113,7 @@ def _solve_roughly(study: Study, track: Track, phi: Array, states: Array, solved
         try:
             path = odeint(
                 slope, given[0, solved], elapsed, tfirst=True, rtol=1e-3, atol=1e-7 * size,
-                hmax=elapsed[-1] / 30, mxstep=MAX_EVALUATIONS,
+                hmax=elapsed[-1] / 30, mxstep=most,
             )  # fmt: skip
         except (_Exhausted, ODEintWarning):
             return False

@@ -13,7 +13,7 @@ from dedl.models.model import Model
 from dedl.refined.estimation.coordinates import Coordinates, ModelInCoordinates
 from dedl.refined.estimation.switches import Switches
 from dedl.refined.grid import make_grid
-from dedl.refined.problem import Evaluation, Point, Problem, Track
+from dedl.refined.problem import Point, Problem, Track
 from dedl.refined.smoothing import Curve, smooth
 from dedl.refined.steps import Step
 
@@ -214,11 +214,10 @@ class Study:
             noise = np.maximum(noise, short * typical * np.where(self.counts > 3, 0.3, 1.0))
         return np.maximum(noise, self.least_noise)
 
-    def deviance(self, problem: Problem, at: Evaluation) -> float:
+    def deviance(self, squares: Array) -> float:
         """Twice the negative log-likelihood, up to a constant, with the noise at its best."""
-        squares = sums_of_squares(problem, at)
         noise = self.noise(squares)
-        return float(2 * self.counts @ np.log(noise) + np.sum(squares / noise**2) + at.penalty)
+        return float(2 * self.counts @ np.log(noise) + np.sum(squares / noise**2))
 
 
 def _detail(curve: Curve) -> float:
@@ -232,11 +231,6 @@ def _detail(curve: Curve) -> float:
             break
         corners = round(1.5 * corners)
     return min(curve.freedom, corners / 3.5)
-
-
-def sums_of_squares(problem: Problem, at: Evaluation) -> Array:
-    """(n,) of each column's residuals, unweighted."""
-    return problem.noise**2 * sum(np.einsum("tn,tn->n", part, part) for part in at.misfits)
 
 
 def listed(names: Sequence[str], most: int = 8) -> str:

@@ -7,7 +7,7 @@ from scipy.special import stdtrit
 
 from dedl.arrays import Array
 from dedl.refined.elimination import NormalEquations
-from dedl.refined.estimation.descent import Fit
+from dedl.refined.estimation.stage import Fit
 from dedl.refined.estimation.study import Study
 
 SINGULAR = 1e-13  # an eigenvalue of the information, at unit diagonal, that is only rounding

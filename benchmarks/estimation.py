@@ -1,0 +1,229 @@
+"""Refined estimation on the paper's systems: accuracy, poor starts, stiffness, speed and scaling.
+
+Run `python benchmarks/estimation.py PART`, on one thread. Each part prints its figures.
+"""
+
+import argparse
+import math
+import time
+import tracemalloc
+import warnings
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+from scipy.integrate import odeint
+from scipy.optimize import least_squares
+
+from dedl.analysis.information import cramer_rao
+from dedl.data.noise import add_noise
+from dedl.data.series import Series
+from dedl.models.file import read_model
+from dedl.models.model import Model
+from dedl.models.solve import solve
+from dedl.refined.estimation.estimate import estimate
+from dedl.refined.estimation.starts import draw_starts
+from dedl.refined.estimation.study import Study
+from dedl.refined.steps import step_named
+
+RECORDS = {"fitzhugh_nagumo": (50, 501), "enzyme": (20, 2001), "lorenz": (25, 25001)}
+NOISE = 0.2
+
+
+class System:
+    def __init__(self, model, truth, times):
+        self.model, self.truth, self.times = model, np.array(truth, float), times
+        self.initial = np.array([model.initial[state] for state in model.states], float)
+        self.exact = solve(model, self.truth, 0, self.initial, times, tolerance=1e-12)
+
+    def series(self, seed, level=NOISE):
+        values = add_noise(self.exact, level, np.random.default_rng(seed))
+        return Series(self.model.states, self.times, values)
+
+    def widened(self, factor):
+        """The model with ranges from the truth over `factor` to the truth times it."""
+        pairs = zip(self.model.ranges, self.truth, strict=True)
+        ranges = {name: (value / factor, value * factor) for name, value in pairs}
+        return replace(self.model, parameters={**self.model.parameters, **ranges})
+
+    def far_start(self, seed):
+        return self.truth * 10 ** np.random.default_rng([seed, 1]).uniform(-1, 1, len(self.truth))
+
+
+def builtin(name, longer=1, denser=1):
+    file, (stop, rows) = read_model(name), RECORDS[name]
+    times = np.linspace(0, stop * longer, (rows - 1) * longer * denser + 1)
+    return System(file.model, [file.values[key] for key in file.model.ranges], times)
+
+
+def timed(function, *arguments, **options):
+    began = time.process_time()
+    return function(*arguments, **options), time.process_time() - began
+
+
+def print_statistics(system, model, level, seeds):
+    runs = [timed(estimate, model, [system.series(seed, level)], seed=seed) for seed in seeds]
+    bound = cramer_rao(model, system.truth, system.times, level * system.exact.std(axis=0))
+    print(
+        f"  converged {sum(fit.converged for fit, _ in runs)} of {len(runs)}, "
+        f"warned {sum(bool(fit.warnings) for fit, _ in runs)}, "
+        f"median {np.median([seconds for _, seconds in runs]):.3f} s"
+    )
+    for name, value, limit in zip(model.ranges, system.truth, bound, strict=True):
+        found = [fit.parameters[name] for fit, _ in runs]
+        error = np.sqrt(np.mean([(one.estimate - value) ** 2 for one in found]))
+        covered = np.mean(
+            [bool(o.interval and o.interval[0] <= value <= o.interval[1]) for o in found]
+        )
+        print(
+            f"  {name:3} RMS error {error / value:.3%}, bound {limit / value:.3%}, "
+            f"ratio {error / limit:.2f}, coverage {covered:.1%}"
+        )
+
+
+def accuracy(seeds):
+    for name in ("fitzhugh_nagumo", "enzyme"):
+        system = builtin(name)
+        clean = estimate(system.model, [system.series(0, 0.0)])
+        error = np.abs(clean.theta / system.truth - 1).max()
+        print(f"{name}: largest relative error without noise {error:.1e}")
+        print_statistics(system, system.model, NOISE, seeds)
+
+
+def robertson(seeds):
+    equations = {"a": "-k1*a + k3*b*c", "b": "k1*a - k3*b*c - k2*b^2", "c": "k2*b^2"}
+    # Four decades around each rate, placed so that no range has the truth at its middle.
+    ranges = {"k1": (1e-4, 1.0), "k2": (1e6, 1e10), "k3": (2e1, 2e5)}
+    model = Model(equations, ranges, {"a": 1.0, "b": 0.0, "c": 0.0}, 0.0)
+    print("robertson")
+    print_statistics(
+        System(model, [0.04, 3e7, 1e4], np.geomspace(1e-5, 1e5, 100)), model, 0.01, seeds
+    )
+
+
+def starts(seeds):
+    """One start only. The optimum is where a descent from the truth ends."""
+    for name in RECORDS:
+        system = builtin(name)
+        model, found, seconds = system.widened(20), 0, []
+        for seed in seeds:
+            data = [system.series(seed)]
+            optimum = estimate(model, data, start=system.truth, starts=1)
+            fit, took = timed(estimate, model, data, start=system.far_start(seed), starts=1)
+            stderr = np.array([one.stderr for one in optimum.parameters.values()])
+            near_truth = np.all(np.abs(fit.theta - system.truth) < 5 * stderr)
+            found += (
+                fit.converged
+                and near_truth
+                and np.all(np.abs(fit.theta - optimum.theta) < 0.1 * stderr)
+            )
+            seconds.append(took)
+        print(
+            f"{name}: {found} of {len(seeds)} found, median {np.median(seconds):.3f} s", flush=True
+        )
+
+
+def fitzhugh_nagumo_slope(x, t, a, b, c, z):
+    v, w = x.tolist()
+    return v - v * v * v / 3 - w + z, (v + a - b * w) / c
+
+
+def enzyme_slope(x, t, v1, v2, k1, k2):
+    x1, x2, x3 = x.tolist()
+    since = max(t - 1, 0.0)
+    feed = 0.1 + math.e / 0.5 * since * math.exp(-since / 0.5)
+    first, second = v1 * x1 / (x1 + k1), v2 * x2 / (x2 + k2)
+    return feed - first, first - second, second - 1.5 * (x3 - 0.5)
+
+
+def lorenz_slope(x, t, sigma, rho, beta):
+    a, b, c = x.tolist()
+    return sigma * (b - a), a * (rho - c) - b, a * b - beta * c
+
+
+SLOPES = {"fitzhugh_nagumo": fitzhugh_nagumo_slope, "enzyme": enzyme_slope, "lorenz": lorenz_slope}
+
+
+def shoot(name, system, model, series, guesses):
+    """The best of SciPy's fits from `guesses`, with its default tolerances and plain floats."""
+
+    def residuals(theta):
+        path = odeint(SLOPES[name], system.initial, series.times, tuple(theta.tolist()))
+        return (path - series.values).ravel()
+
+    bounds = np.array(list(model.ranges.values())).T
+    with warnings.catch_warnings(action="ignore"):
+        fits = [least_squares(residuals, guess, bounds=bounds, x_scale="jac") for guess in guesses]
+    return min(fits, key=lambda fit: fit.cost)
+
+
+def speed(seeds):
+    """Interleaved, from the same starts, with equal weights. Only runs that agree are timed."""
+    for name in ("fitzhugh_nagumo", "enzyme"):
+        system = builtin(name)
+        for label, model in {"paper's ranges": system.model, "tenfold": system.widened(10)}.items():
+            estimate(model, [system.series(0)])  # compiles the equations
+            for count in (1, 8):
+                times, better = [], [0, 0]
+                for seed in seeds:
+                    series, rng = system.series(seed), np.random.default_rng([seed, 1])
+                    study = Study(model, (series,), True, step_named())
+                    first = study.coordinates.spread(rng.random(len(system.truth)), depth=0)
+                    guesses = [
+                        start.theta for start in islice(draw_starts(study, seed, first), count)
+                    ]
+                    options = {"weights": "equal", "seed": seed, "start": first, "starts": count}
+                    ours, our_time = timed(estimate, model, [series], **options)
+                    theirs, their_time = timed(shoot, name, system, model, series, guesses)
+                    if abs(ours.sse / (2 * theirs.cost) - 1) < 1e-5:
+                        times.append((our_time, their_time))
+                    else:
+                        better[int(ours.sse > 2 * theirs.cost)] += 1
+                our_time, their_time = np.mean(times, axis=0)
+                print(
+                    f"{name}, {label}, {count} start(s): "
+                    f"ours {our_time:.4f} s, SciPy {their_time:.4f} s, "
+                    f"ratio {their_time / our_time:.1f}; same optimum {len(times)}, "
+                    f"ours better {better[0]}, SciPy's better {better[1]}",
+                    flush=True,
+                )
+
+
+def chaos(seeds):
+    """Shooting on Lorenz, from the starts of the part `starts`."""
+    system = builtin("lorenz")
+    model, found = system.widened(20), 0
+    for seed in seeds:
+        fit = shoot("lorenz", system, model, system.series(seed), [system.far_start(seed)])
+        found += np.all(np.abs(fit.x / system.truth - 1) < 0.01)
+    print(f"lorenz: SciPy is within 1% of the truth in {found} of {len(seeds)}")
+
+
+def scaling(seeds):
+    for longer, denser in [(1, 1), (1, 10), (1, 100), (10, 1), (100, 1)]:
+        system = builtin("fitzhugh_nagumo", longer, denser)
+        estimate(system.model, [builtin("fitzhugh_nagumo").series(0)])
+        seconds = [timed(estimate, system.model, [system.series(seed)])[1] for seed in seeds]
+        series = system.series(seeds[0])
+        tracemalloc.start()
+        estimate(system.model, [series])
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        print(
+            f"{len(system.times)} rows on [0, {system.times[-1]:g}]: "
+            f"{np.median(seconds):.3f} s, {peak / 1e6:.1f} MB",
+            flush=True,
+        )
+
+
+PARTS = {accuracy: 200, robertson: 100, starts: 100, speed: 20, chaos: 5, scaling: 3}
+
+if __name__ == "__main__":
+    by_name = {part.__name__: part for part in PARTS}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", choices=by_name)
+    parser.add_argument("--seeds", type=int, help="how many; the default is the documented number")
+    parser.add_argument("--first-seed", type=int, default=0)
+    given = parser.parse_args()
+    part = by_name[given.part]
+    part(range(given.first_seed, given.first_seed + (given.seeds or PARTS[part])))
