@@ -1,4 +1,4 @@
-"""Reproduce Ho and Arnold's paper, from the equations to a typeset report."""
+# Reproduce Ho and Arnold's paper, from the equations to a typeset report.
 
 from pathlib import Path
 

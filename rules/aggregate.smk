@@ -1,4 +1,4 @@
-"""Score the trainings, average the ensembles, and compare with the paper."""
+# Score the trainings, average the ensembles, and compare with the paper.
 
 from dedl.pipeline.specs import cell_of
 

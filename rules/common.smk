@@ -1,4 +1,4 @@
-"""What every rule shares."""
+# What every rule shares.
 
 import sys
 

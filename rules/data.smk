@@ -1,4 +1,4 @@
-"""Exact solutions, and noisy observations of them."""
+# Exact solutions, and noisy observations of them.
 
 
 rule solve:

@@ -1,7 +1,5 @@
-"""Publish the full run, and check another against it.
-
-results/published/ is no rule's input or output, so a fresh clone never takes it for finished work.
-"""
+# Publish the full run, and check another against it.
+# results/published/ is no rule's input or output, so a fresh clone never takes it for finished work.
 
 
 def of_the_full_run(files):

@@ -1,4 +1,4 @@
-"""A rule for each table and figure of the catalog, and a target for each experiment."""
+# A rule for each table and figure of the catalog, and a target for each experiment.
 
 
 def files_of(chosen):
@@ -16,7 +16,11 @@ for item in items:
             [layout.scores(cell) for cell in (*item.cells, *item.context)],
         output:
             files_of([item])[:-1],
-            report(files_of([item])[-1], "../report/item.rst", item.section.replace("_", " ").capitalize()),
+            report(
+                files_of([item])[-1],
+                "../report/item.rst",
+                item.section.replace("_", " ").capitalize(),
+            ),
         log:
             layout.log(f"{item.kind}s/{item.name}"),
         localrule: True

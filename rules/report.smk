@@ -1,4 +1,4 @@
-"""The record of the run, and the report."""
+# The record of the run, and the report.
 
 PROVENANCE = [f"{layout.root}/provenance.json", f"{layout.root}/config.yaml"]
 REPORT_SOURCE = f"{layout.root}/report.tex"

@@ -1,4 +1,4 @@
-"""One job for each training of the paper's method, and each fit of the refined method."""
+# One job for each training of the paper's method, and each fit of the refined method.
 
 DISCOVERY = layout.training(pattern(task="discovery"), "{seed}")
 PRETRAINING = layout.pretraining("{system}", "{scheme}", "{seed}")

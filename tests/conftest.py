@@ -6,6 +6,10 @@ import pytest
 ROOT = Path(__file__).parents[1]
 
 
+def pytest_addoption(parser):
+    parser.addoption("--cluster", action="store_true", help="also test on a one-node SLURM")
+
+
 @pytest.fixture(scope="session")
 def public_data():
     """The folder of public data sets, which is not ours to distribute."""

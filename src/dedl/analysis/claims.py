@@ -65,7 +65,7 @@ def _schemes_agree(results: Results) -> Iterable[Finding]:
     ]
     if ratios:
         gaps = _worst_if_nan(np.exp(np.abs(np.log(np.concatenate(ratios)))))
-        near = np.sum(gaps <= ORDER_OF_MAGNITUDE)
+        near = int(np.sum(gaps <= ORDER_OF_MAGNITUDE))
         yield Finding(
             near >= MOST * len(gaps),
             f"{near} of {len(gaps)} pairs agree within a factor of {ORDER_OF_MAGNITUDE:g}; the "
@@ -77,7 +77,7 @@ def _robust_to_noise(results: Results) -> Iterable[Finding]:
     for task in TASKS:
         if noisy := [s for s in results.where(task=task, variant=SINGLE) if float(s.cell.noise)]:
             ratios = np.concatenate([s.mse / s.measures["observations"][0] for s in noisy])
-            closer = np.sum(ratios < 1)
+            closer = int(np.sum(ratios < 1))
             yield Finding(
                 closer >= MOST * len(ratios),
                 f"In {task}, {closer} of {len(ratios)} errors are below the observations' own; the "

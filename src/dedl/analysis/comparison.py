@@ -137,8 +137,8 @@ def likely_cause(miss: Entry, results: Results) -> str:
     error = scores.predictions[0] - scores.truth
     error = error if len(scores.error_names) == 1 else error[:, column]
     slow = np.mean([np.mean(part, axis=0) ** 2 for part in np.array_split(error, 10)])
-    share = min(1.0, slow / np.mean(error**2))
-    if share < 0.5:
+    drift = min(1.0, float(slow / np.mean(error**2)))
+    if drift < 0.5:
         field_error = scores.median("field_error")
         return f"Poor slopes: the learned field is {field_error:.0%} off along the true path."
-    return f"Drift: the scheme sums the slopes' errors, and {share:.0%} of this error is slow."
+    return f"Drift: the scheme sums the slopes' errors, and {drift:.0%} of this error is slow."

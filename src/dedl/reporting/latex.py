@@ -16,6 +16,10 @@ from dedl.storage import replacing
 MAX_PASSES = 4
 
 
+def _number(value: float | None, form: str = ".1e") -> str:
+    return latex_text(wording.number(value, form))
+
+
 def render(templates: Path, name: str, **context: Any) -> str:
     r"""Templates use \VAR{...} for a value and \BLOCK{...} for a statement."""
     environment = jinja2.Environment(
@@ -28,7 +32,7 @@ def render(templates: Path, name: str, **context: Any) -> str:
     )  # fmt: skip
     environment.filters |= {
         "text": lambda value: latex_text(str(value)),
-        "number": lambda value, form=".1e": latex_text(wording.number(value, form)),
+        "number": _number,
         "factor": lambda value: latex_text(wording.factor(value)),
     }
     return environment.get_template(name).render(**context)

@@ -35,8 +35,8 @@ def _diagram(boxes: dict[str, Box], arrows: str) -> Figure:
     }  # fmt: skip
     for arrow in arrows.split():
         start, end = (drawn[name] for name in arrow.split(">"))
-        line = {"arrowstyle": "-|>", "color": "0.25", "linewidth": 0.8}
-        line |= {"patchA": start.get_bbox_patch(), "patchB": end.get_bbox_patch()}  # type: ignore[dict-item]
+        ends = {"patchA": start.get_bbox_patch(), "patchB": end.get_bbox_patch()}
+        line = {"arrowstyle": "-|>", "color": "0.25", "linewidth": 0.8, **ends}
         axes.annotate("", end.get_position(), start.get_position(), arrowprops=line, zorder=4)
     return figure
 

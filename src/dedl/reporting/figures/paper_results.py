@@ -1,6 +1,6 @@
 """The paper's result figures."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -38,7 +38,7 @@ def _rollout(scores: Scores) -> Array:
 
 
 def _trajectories(
-    columns: dict[str, list[Scores]], curves: dict[str, Callable[[Scores], Array]]
+    columns: dict[str, list[Scores]], curves: Mapping[str, Callable[[Scores], Array]]
 ) -> Figure:
     """A row for each state of each kind of curve, and a line for each scheme."""
     first = next(iter(columns.values()))[0]

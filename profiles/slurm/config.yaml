@@ -1,0 +1,24 @@
+# ./reproduce --profile slurm --default-resources slurm_account=NAME slurm_partition=NAME
+# docs/clusters.md explains each setting. Memory and time are set by the rules, and double on a retry.
+executor: slurm
+jobs: 100 # submissions in the queue at once
+cores: 4 # of one submission
+local-cores: 2 # for the short jobs that stay on the login node
+retries: 2
+latency-wait: 60
+
+# A training takes seconds, so each submission carries a batch of them.
+groups:
+  discover: discover
+  pretrain: pretrain
+  finetune: finetune
+  discover_refined: discover_refined
+  estimate_refined: estimate_refined
+  evaluate: evaluate
+group-components:
+  discover: 16
+  pretrain: 16
+  finetune: 12
+  discover_refined: 16
+  estimate_refined: 32
+  evaluate: 12
