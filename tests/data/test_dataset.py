@@ -75,9 +75,11 @@ SAME = {
     "trailing separator": CLEAN.replace("\n", ",\n"),
     "short row": CLEAN.replace(",\n", "\n"),
     "headers": CLEAN.replace("t,x,y", " Time (s), X [m] ,Y / kg"),
+    "full-width brackets": CLEAN.replace("t,x,y", "t（s）,x （m）,y"),
     "row index": ",t,x,y\n0,0,1.5,10\n1,0.5,2.25,\n2,1,-3,30\n3,2,4e-3,40\n",
     "unsorted": "y,x,t\n30,-3,1\n10,1.5,0\n40,4e-3,2\n,2.25,0.5\n",
     "notes": 't,x,y,note\n0,1.5,10,a; b\n0.5,2.25,,"two\nlines"\n1,-3,30,5" tube\n2,4e-3,40,\n',
+    "note first": 'note,t,x,y\n"two\nlines",0,1.5,10\n,0.5,2.25,\n,1,-3,30\n,2,4e-3,40\n',
     "typeset": CLEAN.replace("-3,30", "−3,３０").replace("4e-3", "4.0D-3"),
     "empty rows": CLEAN + "3,,\n4,NA,NA\n",
     **{word: CLEAN.replace(",\n", f",{word}\n") for word in ["NA", "NaN", "n/a", "#N/A", "-"]},
@@ -143,6 +145,8 @@ def test_damaged_files_are_read_or_refused(read):
         (["1,234", "2,345"], {"decimal": "comma"}, [1.234, 2.345]),
         (["1,234", "2.5"], {"decimal": "point"}, [1234, 2.5]),
         (["1.234", "2,5"], {"decimal": "comma"}, [1234, 2.5]),
+        (["870", "954", "1.107"], {"decimal": "comma"}, [870, 954, 1107]),
+        (["100", "36.788", "4.979"], {}, [100, 36.788, 4.979]),
         (["1,234", "1,234,567"], {}, [1234, 1234567]),
         (["1.234", "2.345,5"], {}, [1234, 2345.5]),
         (["1\xa0234,5", "1'000"], {}, [1234.5, 1000]),
@@ -223,6 +227,11 @@ def test_new_times_come_from_the_column_that_the_fit_used(read):
     assert_array_equal(series.times, [0, 1])
 
 
+def test_discovery_does_not_drop_a_column_that_is_partly_numbers(read):
+    with pytest.raises(InputError, match=r"row 3, column 'x': '\(2\)'"):
+        read(one_column(["1", "(2)", "(3)"]), states=None)
+
+
 def test_the_sheet_can_be_chosen(read):
     content = xlsx(A=[["t", "x"], [0, 1], [1, 1]], B=[["t", "x"], [0, 2], [1, 2]])
     assert "sheet 'A'" in read(content).notes[0]
@@ -243,6 +252,8 @@ def test_the_sheet_can_be_chosen(read):
         (WITH_CELL.format('"1,234"'), "row 4, column 'x': '1,234' is ambiguous.*--decimal"),
         (one_column(["1,234", "5,678"], ";"), "row 2.*ambiguous"),
         (one_column(["0,5", "1.234"], ";"), "row 3.*ambiguous"),
+        (one_column(["870", "954", "1.107"]), "row 4.*could be 1.107 or 1107"),
+        ("experiment,t,x\na,0,1\na,1,2\nTotal,1,3\n", "row 4: 'Total' looks like a summary"),
         (CLEAN.replace("2.25,", "2,25,7"), "row 3 has 4 cell"),
         (CLEAN.replace(",", " "), "row 3 has 2 cell.*Write NA"),
         (WITH_CELL.format('"-3'), "row 4: a cell does not end"),

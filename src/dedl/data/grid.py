@@ -91,16 +91,11 @@ def _split(lines: list[str], separator: str, strict: bool = True) -> Iterator[Ro
     reader, place = csv.reader(ended, delimiter=separator, skipinitialspace=True), 1
     try:
         for cells in reader:
-            swallowed = ended[place : reader.line_num]  # by a cell of several lines
-            if (
-                strict
-                and swallowed
-                and (
-                    reader.line_num == len(ended)
-                    or any(sum(map(is_value, line.split(separator))) > 1 for line in swallowed)
-                )
-            ):
-                raise csv.Error
+            if strict and reader.line_num > place:  # a cell of several lines, or a stray quote
+                inside = [line for cell in cells for line in cell.split("\n")[1:]]
+                numbers = [sum(map(is_value, line.split(separator))) for line in inside]
+                if reader.line_num == len(ended) or max(numbers, default=0) > 1:
+                    raise csv.Error
             yield place, [" ".join(cell.split()) for cell in cells]
             place = reader.line_num + 1
     except csv.Error:

@@ -10,12 +10,13 @@ from dedl.errors import InputError
 TIME_NAMES = {"t", "time"}
 
 _WITH_UNIT = re.compile(r"([^(\[]+?) ?(?:\((.*)\)|\[(.*)\]|(?: /|,) (.+))")
+_FULL_WIDTH = str.maketrans("（）［］【】", "()[][]")
 
 
 @lru_cache(20_000)
 def split_unit(header: str) -> tuple[str, str]:
     """`Time (s)`, `Time [s]`, `Time / s` and `Time, s` all give ("Time", "s")."""
-    match = _WITH_UNIT.fullmatch(header[:200])
+    match = _WITH_UNIT.fullmatch(header[:200].translate(_FULL_WIDTH))
     return (match[1], match[match.lastindex or 0].strip()) if match else (header, "")
 
 

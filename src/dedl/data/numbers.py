@@ -28,6 +28,7 @@ _TO_PYTHON = {
     "comma": str.maketrans("dD,", "ee.", ". '"),
 }
 _PLAIN_COLUMN = re.compile(r"[-+0-9.eE]*")
+_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}\.[0-9]{3}")
 
 
 def is_missing(cell: str) -> bool:
@@ -55,6 +56,8 @@ def read_numbers(
     """A column, with NaN where it is missing. `shown` are the marks that its table proves."""
     points = decimal == "point" or (decimal is None and shown != {"comma"})
     if points and (plain := _plain_numbers(cells)) is not None:
+        if decimal is None and (i := _thousands_point(cells, plain)) is not None:
+            raise InputError(f"row {places[i]}, column '{header}': {_ambiguity(cells[i])}")
         return plain
     grouped = marks_shown(cell for cell in cells if cell.count(",") + cell.count(".") > 1)
     settled = decimal or (next(iter(grouped)) if len(grouped) == 1 else None)
@@ -79,6 +82,16 @@ def _plain_numbers(cells: Sequence[str]) -> Array | None:
     return None if np.isinf(values).any() else values
 
 
+def _thousands_point(cells: Sequence[str], values: Array) -> int | None:
+    """Where counts such as 870, 954, 1.107 first reach what may be a thousand."""
+    dotted = [i for i, cell in enumerate(cells) if "." in cell]
+    if not dotted or not all(_GROUPED.fullmatch(cells[i]) for i in dotted):
+        return None
+    whole = np.abs(np.delete(values, dotted))
+    hundreds = np.unique(whole[whole >= 100])
+    return dotted[0] if len(hundreds) > 1 and hundreds[-1] < 1000 else None
+
+
 def _value(cell: str, settled: str | None, commas_elsewhere: bool) -> float:
     found = meanings(cell)
     if not found or not all(map(math.isfinite, found.values())):
@@ -92,7 +105,12 @@ def _value(cell: str, settled: str | None, commas_elsewhere: bool) -> float:
         return found[settled]
     if ("," in cell.translate(_AS_ASCII)) == commas_elsewhere:
         return found["comma" if commas_elsewhere else "point"]
-    raise InputError(
+    raise InputError(_ambiguity(cell))
+
+
+def _ambiguity(cell: str) -> str:
+    found = meanings(cell)
+    return (
         f"'{cell}' is ambiguous: it could be {found['point']:g} or {found['comma']:g}. Name the "
         "decimal mark with --decimal point or --decimal comma."
     )

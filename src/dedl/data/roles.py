@@ -135,7 +135,7 @@ def _as_states(table: Table, spare: list[int], taken: list[str]) -> dict[str, in
         for i in spare
         if table.headers[i]
         and (cells := table.sample(i))
-        and 2 * sum(bool(meanings(cell)) for cell in cells) >= len(cells)
+        and 4 * sum(bool(meanings(cell)) for cell in cells) >= len(cells)
     ]
     short = [split_unit(table.headers[i])[0] for i in numeric]
     states: dict[str, int] = {}

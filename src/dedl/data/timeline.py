@@ -15,6 +15,8 @@ from dedl.data.roles import Roles
 from dedl.data.table import Table
 from dedl.errors import InputError
 
+_SUMMARY = re.compile(r"(?:(?:grand )?totals?|sum|mean|average):?", re.IGNORECASE)
+
 
 @dataclass(frozen=True)
 class TimeAxis:
@@ -100,5 +102,11 @@ def _experiments(table: Table, column: int | None, rows: Array) -> dict[str, Arr
                 "is missing. Repeat it in every row."
             )
         groups.setdefault(label, []).append(row)
+    for label, (row, *others) in groups.items():
+        if not others and _SUMMARY.fullmatch(label):
+            raise InputError(
+                f"row {table.places[row]}: '{label}' looks like a summary of the other rows. "
+                "Delete the row, or give that experiment another name."
+            )
     labels = sorted(groups, key=lambda label: re.sub(r"\d+", lambda m: m[0].zfill(20), label))
     return {label: np.array(groups[label]) for label in labels}

@@ -50,7 +50,8 @@ def step_named(scheme: str | None = None) -> Step:
     name = DEFAULT_SCHEME if scheme is None else scheme.lower()
     if name not in _STAGES:
         raise InputError(
-            f"the refined method has no scheme '{name[:40]}'. {suggest(name[:40], SCHEMES)}"
+            f"the refined method has no scheme '{name[:40]}'. {suggest(name[:40], SCHEMES)} "
+            "The paper's schemes need --method paper."
         )
     s = _STAGES[name]
     # The stages are the zeros of the difference of two successive Legendre polynomials.
