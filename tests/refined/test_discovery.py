@@ -119,6 +119,27 @@ def test_the_stored_field_and_the_written_equations_are_the_field(swing, tmp_pat
     np.testing.assert_allclose(written(0, truth, np.empty(0)), slopes, atol=1e-4)
 
 
+def test_a_saturating_rate_holds_beyond_the_data():
+    def uptake(t, x):
+        return [-2 * x[0] / (0.5 + x[0])]
+
+    times = np.linspace(0, 4, 40)
+    outcome = discover([Series(("s",), times, exact(uptake, [4], times))])
+    levels = np.array([[0.2], [2], [40]])
+    for field, theta in (
+        (outcome.dynamics, outcome.theta),
+        (Model(outcome.details["equations"]), np.empty(0)),
+    ):
+        np.testing.assert_allclose(field(0, levels, theta), uptake(0, [levels])[0], rtol=1e-3)
+
+
+def test_an_angle_may_make_many_turns():
+    times = np.linspace(0, 40, 400)
+    truth = exact(lambda t, x: [x[1], 1.5 - np.sin(x[0]) - 0.7 * x[1]], [0, 0], times)
+    outcome = discover([Series(("angle", "rate"), times[:250], noisy(truth[:250], 0.01))])
+    assert not outcome.warnings and rollout_error(outcome, times, truth) < 0.15
+
+
 def test_uneven_repeated_times_missing_cells_and_several_experiments():
     rng = np.random.default_rng(0)
     experiments = []

@@ -26,7 +26,8 @@ def test_derivatives_equal_differences():
     inputs = Inputs(("u",), TIMES, rng.normal(size=(12, 1)))
     data = standardize([Series(("x", "y"), TIMES, rng.normal(size=(12, 2)), inputs)])
     terms = [Term(), Term((0, 0, 1)), Term((2,)), Term((), "tanh"), Term((1,), "sin")]
-    used = np.ones((5, 6), bool)
+    terms.append(Term((0,), "softsign"))
+    used = np.ones((6, 6), bool)
     used[:3, 2:] = used[1, 0] = used[4, 3] = False
     field = Structure(Vocabulary(data), terms, used)
     x, u, theta = rng.normal(size=(7, 2)), rng.normal(size=(7, 1)), rng.normal(size=used.sum())

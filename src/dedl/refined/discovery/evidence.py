@@ -13,6 +13,9 @@ from dedl.refined.solver import minimize
 
 DAMPING = 1e-14  # just enough to keep the states' matrix definite
 ENOUGH = 0.05  # a fall in the cost, which is twice a log probability, too small to pursue
+# Hidden units trade off along flat valleys. So many iterations that move the fit by less than a
+# standard error count as convergence.
+LONG_DESCENT = 50
 
 
 @dataclass(frozen=True)
@@ -60,12 +63,15 @@ def fit(
     outer = structure.matrix(start.theta)[:, : structure.rank]
     counts = np.maximum(structure.used[:, : structure.rank].sum(axis=0), 1)
     spreads = np.maximum(np.sqrt(np.sum(outer**2, axis=0) / counts), OUTER_SPREAD)
-    problem = replace(problem, field=structure, precision=structure.precision(spreads))
+    problem = replace(problem, field=structure, precision=structure.precision(spreads, start.theta))
     tolerance = enough / sum(track.seen.sum() for track in problem.tracks)
     solution = minimize(problem, start, tolerance=tolerance, iterations=iterations, damping=1e-5)
     work = (solution.iterations + 1) * effort(problem, len(start.theta))
+    converged = solution.converged or (
+        solution.iterations >= LONG_DESCENT and problem.evaluate(start).cost < solution.at.cost + 1
+    )
     posterior = laplace(problem, solution.at, credit=1.0)
-    return Fit(structure, problem, solution.at, spreads, solution.converged, posterior, work)
+    return Fit(structure, problem, solution.at, spreads, converged, posterior, work)
 
 
 def effort(problem: Problem, parameters: int) -> float:

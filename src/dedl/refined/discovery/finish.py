@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from dedl.fitting.forecast import rollout
-from dedl.refined.discovery.evidence import Fit, fit
+from dedl.refined.discovery.evidence import LONG_DESCENT, Fit, fit
 from dedl.refined.discovery.noise import with_noise
 from dedl.refined.discovery.proposals import all_monomials
 from dedl.refined.discovery.search import FAITH, Search
@@ -14,8 +14,9 @@ from dedl.refined.problem import Point
 
 FINAL_SLACKS = (0.1, 0.01)  # times the least slack of the search
 FINAL_GRID_ERROR = 0.01  # of the noise
+POLISHES = 5
 # Shares of a state's variance that a free rollout misses.
-GOOD_ROLLOUT, FAIR_ROLLOUT, HOPELESS_ROLLOUT = 0.05, 0.3, 0.6
+GOOD_ROLLOUT, PASSABLE_ROLLOUT, FAIR_ROLLOUT, HOPELESS_ROLLOUT = 1e-3, 0.05, 0.3, 0.6
 
 
 def finish(best: Fit) -> Fit:
@@ -36,7 +37,8 @@ def retraced(loose: Fit, rng: np.random.Generator) -> Fit | None:
     is accepted only where it does retrace the data.
     """
     missed = _missed_by_rollout(loose)
-    if missed < GOOD_ROLLOUT:
+    variance = loose.structure.vocabulary.data.noise.max() ** 2  # a smaller miss may be chance
+    if missed < np.clip(variance, GOOD_ROLLOUT, PASSABLE_ROLLOUT):
         return None
     affine = all_monomials(loose, degree=1)
     simple = fit(affine.structure, loose.problem, Point(affine.theta, loose.point.states))
@@ -67,8 +69,12 @@ def _exact(best: Fit) -> Fit:
 
 
 def _polished(best: Fit) -> Fit:
-    polished = fit(best.structure, best.problem, best.point, iterations=100, enough=0.01)
-    return best if best.converged and not polished.converged else polished
+    polished = best
+    for _ in range(POLISHES):
+        polished = fit(best.structure, best.problem, polished.point, LONG_DESCENT, enough=0.01)
+        if polished.converged:
+            return polished
+    return best if best.converged else polished
 
 
 def _without_slack(current: Fit, persistent: bool) -> Fit:

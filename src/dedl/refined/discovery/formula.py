@@ -6,6 +6,7 @@ from dedl.arrays import Array
 from dedl.refined.discovery.network import Network
 
 DIGITS = 6
+_WRITTEN = {"tanh": "tanh({0})", "softsign": "({0})/(1 + abs({0}))", "sin": "sin({0})"}
 
 
 def equations(network: Network, theta: Array) -> dict[str, str] | None:
@@ -31,7 +32,7 @@ def equations(network: Network, theta: Array) -> dict[str, str] | None:
             slopes = inner[:-1] * gains
             bias = inner[-1] - slopes @ (centre - frame.origin)
             drive = _sum([*zip(slopes, shifted, strict=True), (bias, "")], DIGITS)
-            factors.append(f"{term.activation}({drive})")
+            factors.append(_WRITTEN[term.activation].format(drive))
         weights = outer @ frame.decoder / frame.time_scale * gains[list(term.factors)].prod()
         for parts, weight in zip(sums, weights, strict=True):
             parts.append((weight, "*".join(factors)))

@@ -40,7 +40,7 @@ class Frame:
 
 @dataclass(frozen=True)
 class Network:
-    """One hidden layer of tanh and sine units, with a polynomial skip.
+    """One hidden layer of tanh, softsign and sine units, with a polynomial skip.
 
     theta is a flattened matrix with a row for each term of `layer`: its r weights in the standard
     states' slopes, then its d + 1 inner weights. `low` and `high` (n,) bound the fitted states.

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dedl.arrays import Array
+from dedl.refined.discovery.candidates import fresh_units
 from dedl.refined.discovery.evidence import DAMPING, Fit, effort
 from dedl.refined.discovery.structure import Structure
 from dedl.refined.discovery.subsets import Regression
@@ -37,7 +38,8 @@ class Survey:
     ) -> None:
         old, vocabulary = current.structure, current.structure.vocabulary
         r, known = old.rank, len(old.terms)
-        fresh, inner = vocabulary.random_units(units, rng)
+        fresh, inner = fresh_units(vocabulary, units, rng)
+        units = len(fresh)
         terms = [*old.terms, *(t for t in vocabulary.monomials if t not in old.terms), *fresh]
         weights = np.zeros((len(terms), old.used.shape[1]))
         weights[:known], weights[len(terms) - units :, r:] = current.weights, inner
@@ -71,7 +73,7 @@ class Survey:
         self.degree = padded(np.array([len(term.factors) for term in terms])[rows], 0)
         self.theta = padded(theta, 0.0)
         self.base = np.where(self.outer, 0.0, self.theta)
-        precision = padded(wide.precision(current.spreads), 1.0)
+        precision = padded(wide.precision(current.spreads, theta), 1.0)
         moment = reduced.information @ (self.theta - self.base) - reduced.gradient
         self.regression = Regression(
             reduced.information,
@@ -113,8 +115,7 @@ class Survey:
         """One equation with its best fresh units: on top of its terms, and in place of some."""
         own = self.columns == equation
         outside = np.flatnonzero(self.fresh & own)
-        is_sine = np.array([term.activation == "sin" for term in self.wide.terms])
-        is_sine = is_sine[self.rows[outside]]
+        kinds = np.array([self.wide.terms[row].activation for row in self.rows[outside]])
         affine = own & self.monomial & (self.degree <= 1)
         bases = [
             self.current | (affine & (self.degree == 0)),
@@ -124,14 +125,13 @@ class Survey:
         for base in {base.tobytes(): base for base in bases}.values():
             gains = self.regression.moves(base, outside)[-1, :-1]
             replaced = np.count_nonzero(self.current & ~base)
-            for kind in (is_sine, ~is_sine):
-                if kind.any():
-                    chosen = base.copy()
-                    chosen[outside[kind][np.argmax(gains[kind])]] = True
-                    proposal = self._climbed(chosen, (base & own & self.monomial) | affine)
-                    # An untuned unit promises less than it gives, most where it replaces much.
-                    if proposal.promise > -5 or replaced > 1:
-                        yield proposal
+            for kind in np.unique(kinds)[:, None] == kinds:
+                chosen = base.copy()
+                chosen[outside[kind][np.argmax(gains[kind])]] = True
+                proposal = self._climbed(chosen, (base & own & self.monomial) | affine)
+                # An untuned unit promises less than it gives, most where it replaces much.
+                if proposal.promise > -5 or replaced > 1:
+                    yield proposal
 
     def _without_idle_units(self, chosen: Array) -> Array:
         live = np.isin(self.rows, self.rows[chosen & self.outer])

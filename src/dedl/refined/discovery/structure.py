@@ -17,8 +17,9 @@ MAX_DEGREE = 5
 MAX_MONOMIALS = 36  # in each equation, unless those up to degree two are more
 MAX_QUADRATIC_VARIABLES = 13
 OUTER_SPREAD = 2.0  # of a term's contribution, in root mean squares of the slope
-INNER_SPREAD = {None: 1.0, "tanh": 1.5, "sin": 2.5}
-UNIT_CHARGE = {"tanh": 1.0, "sin": 3.0}  # nats; rates saturate more often than they repeat
+INNER_SPREAD = {None: 1.0, "tanh": 1.5, "softsign": 2.5, "sin": 2.5}
+# In nats. Rates saturate more often than they repeat.
+UNIT_CHARGE = {"tanh": 1.0, "softsign": 1.0, "sin": 3.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,26 +71,6 @@ class Vocabulary:
         own = UNIT_CHARGE[term.activation] + choices + 2 * degree
         return np.r_[np.full(r, log(r) + 0.5), np.full(d, log(d)), own]
 
-    def random_units(self, count: int, rng: np.random.Generator) -> tuple[list[Term], Array]:
-        """Hidden units that bend inside the data, mostly along one variable, and their inner
-        weights (count, d + 1). Some are multiplied by a variable, as a saturating rate is."""
-        terms, inner = [], np.zeros((count, len(self.centre) + 1))
-        centred = self.data.variables - self.centre
-        for row in inner:
-            axes = rng.choice(self.varying, rng.choice([1, 2, 5], p=[0.65, 0.2, 0.15]))
-            factors = (int(rng.choice(self.varying)),) if rng.random() < 0.35 else ()
-            direction = rng.standard_normal(len(axes))
-            direction /= np.linalg.norm(direction)
-            if rng.random() < 0.6:
-                terms.append(Term(factors, "tanh"))
-                row[axes] = direction * np.exp(rng.uniform(log(0.4), log(4)))
-                row[-1] = rng.normal(0, 0.7) - centred[rng.integers(len(centred))] @ row[:-1]
-            else:
-                terms.append(Term(factors, "sin"))
-                row[axes] = direction * np.exp(rng.uniform(log(0.5), log(7)))
-                row[-1] = rng.uniform(-np.pi / 2, np.pi / 2)
-        return terms, inner
-
 
 @dataclass(frozen=True, eq=False)
 class Structure:
@@ -135,10 +116,14 @@ class Structure:
         """The row (p,) and the column (p,) of each entry of theta."""
         return np.nonzero(self.used)
 
-    def precision(self, spreads: Array) -> Array:
-        """(p,) of the prior, given the `spreads` (r,) of each equation's outer weights."""
+    def precision(self, spreads: Array, theta: Array) -> Array:
+        """(p,) of the prior, given the `spreads` (r,) of each equation's outer weights.
+
+        It widens to a large inner weight of `theta`, since an angle may make many turns.
+        """
         widths = np.empty(self.used.shape)
         widths[:] = np.array([INNER_SPREAD[term.activation] for term in self.terms])[:, None]
+        widths = np.maximum(widths, np.abs(self.matrix(theta)) / 2)
         widths[:, : self.rank] = spreads
         return widths[self.used] ** -2
 

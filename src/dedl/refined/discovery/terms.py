@@ -1,5 +1,6 @@
 """The terms that a learned field is a sum of, on standard variables z."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -8,7 +9,17 @@ import numpy as np
 
 from dedl.arrays import Array
 
-Activation = Literal["tanh", "sin"]
+Activation = Literal["tanh", "softsign", "sin"]
+_GATES: dict[Activation, Callable[[Array], Array]] = {
+    "tanh": np.tanh,
+    "softsign": lambda drive: drive / (1 + np.abs(drive)),
+    "sin": np.sin,
+}
+_STEEPNESS: dict[Activation, Callable[[Array, Array], Array]] = {
+    "tanh": lambda drive, gate: 1 - gate**2,
+    "softsign": lambda drive, gate: (1 - np.abs(gate)) ** 2,
+    "sin": lambda drive, gate: np.cos(drive),
+}
 
 
 @dataclass(frozen=True)
@@ -59,7 +70,7 @@ class Layer:
         values = self.monomials(z)
         for activation, rows in self._units.items():
             drive = _drive(z - self.centre, inner[..., rows, :])
-            values[..., rows] *= np.tanh(drive) if activation == "tanh" else np.sin(drive)
+            values[..., rows] *= _GATES[activation](drive)
         return values
 
     def linearize(self, z: Array, inner: Array, outer: Array) -> tuple[Array, Array, Array]:
@@ -69,9 +80,8 @@ class Layer:
         gates, by_bias = np.ones_like(monomials), np.zeros_like(monomials)
         for activation, rows in self._units.items():
             drive = _drive(z - self.centre, inner[rows])
-            gates[:, rows] = gate = np.tanh(drive) if activation == "tanh" else np.sin(drive)
-            steepness = 1 - gate**2 if activation == "tanh" else np.cos(drive)
-            by_bias[:, rows] = monomials[:, rows] * steepness
+            gates[:, rows] = gate = _GATES[activation](drive)
+            by_bias[:, rows] = monomials[:, rows] * _STEEPNESS[activation](drive, gate)
 
         live = np.flatnonzero(outer.any(axis=1))
         table, padded, d = self._factors[live], _with_ones(z), z.shape[1]
