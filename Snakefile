@@ -55,5 +55,9 @@ rule all:
 
 onstart:
     progress.condense(logger)
+    if workflow.local_exec:
+        # In Snakemake 9.27 the rate limiter gains a timer with every finished job, each of which
+        # weighs all waiting jobs once a second. Over the full paper that would fill a core.
+        workflow.scheduler.job_rate_limiter = None
     if not has_tex:
         logger.warning(tex.advice())

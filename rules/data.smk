@@ -19,6 +19,7 @@ use rule solve as solve_for_tests with:
         layout.truth("{system}"),
     log:
         layout.log(layout.truth("{system}")),
+    localrule: True
     params:
         spec=specs.solve_for_tests,
 

@@ -74,6 +74,7 @@ use rule typeset as typeset_study with:
         ),
     log:
         layout.log(studies.file("{study}", "typeset")),
+    localrule: True
 
 
 for name in settings.studies:
