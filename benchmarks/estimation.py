@@ -123,32 +123,34 @@ def starts(seeds):
         )
 
 
-def fitzhugh_nagumo_slope(x, t, a, b, c, z):
-    v, w = x.tolist()
+def fitzhugh_nagumo_slope(x, t, unpack, a, b, c, z):
+    v, w = unpack(x)
     return v - v * v * v / 3 - w + z, (v + a - b * w) / c
 
 
-def enzyme_slope(x, t, v1, v2, k1, k2):
-    x1, x2, x3 = x.tolist()
+def enzyme_slope(x, t, unpack, v1, v2, k1, k2):
+    x1, x2, x3 = unpack(x)
     since = max(t - 1, 0.0)
     feed = 0.1 + math.e / 0.5 * since * math.exp(-since / 0.5)
     first, second = v1 * x1 / (x1 + k1), v2 * x2 / (x2 + k2)
     return feed - first, first - second, second - 1.5 * (x3 - 0.5)
 
 
-def lorenz_slope(x, t, sigma, rho, beta):
-    a, b, c = x.tolist()
+def lorenz_slope(x, t, unpack, sigma, rho, beta):
+    a, b, c = unpack(x)
     return sigma * (b - a), a * (rho - c) - b, a * b - beta * c
 
 
 SLOPES = {"fitzhugh_nagumo": fitzhugh_nagumo_slope, "enzyme": enzyme_slope, "lorenz": lorenz_slope}
+# SciPy's manual unpacks a state into NumPy's scalars. Python's floats are faster.
+PEERS = {"usual": iter, "tuned": np.ndarray.tolist}
 
 
-def shoot(name, system, model, series, guesses):
-    """The best of SciPy's fits from `guesses`, with its default tolerances and plain floats."""
+def shoot(name, system, model, series, guesses, unpack=PEERS["tuned"]):
+    """The best of SciPy's fits from `guesses`, with its default tolerances."""
 
     def residuals(theta):
-        path = odeint(SLOPES[name], system.initial, series.times, tuple(theta.tolist()))
+        path = odeint(SLOPES[name], system.initial, series.times, (unpack, *unpack(theta)))
         return (path - series.values).ravel()
 
     bounds = np.array(list(model.ranges.values())).T
@@ -157,34 +159,37 @@ def shoot(name, system, model, series, guesses):
     return min(fits, key=lambda fit: fit.cost)
 
 
+def race(name, system, model, count, seed):
+    """Our SSE over SciPy's, and the times of ours and of each peer, from the same starts."""
+    series, rng = system.series(seed), np.random.default_rng([seed, 1])
+    study = Study(model, (series,), True, step_named())
+    first = study.coordinates.spread(rng.random(len(system.truth)), depth=0)
+    guesses = [start.theta for start in islice(draw_starts(study, seed, first), count)]
+    ours, seconds = timed(
+        estimate, model, [series], weights="equal", seed=seed, start=first, starts=count
+    )
+    peers = [timed(shoot, name, system, model, series, guesses, way) for way in PEERS.values()]
+    return ours.sse / (2 * peers[0][0].cost), seconds, *(took for _, took in peers)
+
+
 def speed(seeds):
-    """Interleaved, from the same starts, with equal weights. Only runs that agree are timed."""
+    """Interleaved. Only runs that agree are timed. By default `estimate` makes three starts."""
     for name in ("fitzhugh_nagumo", "enzyme"):
         system = builtin(name)
         for label, model in {"paper's ranges": system.model, "tenfold": system.widened(10)}.items():
             estimate(model, [system.series(0)])  # compiles the equations
-            for count in (1, 8):
-                times, better = [], [0, 0]
-                for seed in seeds:
-                    series, rng = system.series(seed), np.random.default_rng([seed, 1])
-                    study = Study(model, (series,), True, step_named())
-                    first = study.coordinates.spread(rng.random(len(system.truth)), depth=0)
-                    guesses = [
-                        start.theta for start in islice(draw_starts(study, seed, first), count)
-                    ]
-                    options = {"weights": "equal", "seed": seed, "start": first, "starts": count}
-                    ours, our_time = timed(estimate, model, [series], **options)
-                    theirs, their_time = timed(shoot, name, system, model, series, guesses)
-                    if abs(ours.sse / (2 * theirs.cost) - 1) < 1e-5:
-                        times.append((our_time, their_time))
-                    else:
-                        better[int(ours.sse > 2 * theirs.cost)] += 1
-                our_time, their_time = np.mean(times, axis=0)
+            for count in (1, 3):
+                runs = np.array([race(name, system, model, count, seed) for seed in seeds])
+                excess = runs[:, 0] - 1
+                ours, *theirs = runs[np.abs(excess) < 1e-5, 1:].mean(axis=0)
                 print(
-                    f"{name}, {label}, {count} start(s): "
-                    f"ours {our_time:.4f} s, SciPy {their_time:.4f} s, "
-                    f"ratio {their_time / our_time:.1f}; same optimum {len(times)}, "
-                    f"ours better {better[0]}, SciPy's better {better[1]}",
+                    f"{name}, {label}, {count} start(s): ours {ours:.3f} s",
+                    *(
+                        f"{k} {t:.3f} s ({t / ours:.1f}x)"
+                        for k, t in zip(PEERS, theirs, strict=True)
+                    ),
+                    f"ours lower {np.sum(excess <= -1e-5)}, SciPy's lower {np.sum(excess >= 1e-5)}",
+                    sep="; ",
                     flush=True,
                 )
 

@@ -251,6 +251,13 @@ def test_a_wrong_model_is_reported(rows):
     assert any("does not fit" in warning for warning in fit.warnings)
 
 
+def test_an_outlier_is_named():
+    data = decay(np.arange(40) / 8)
+    data.values[3], data.values[10] = np.nan, 4
+    (warning,) = estimate(DECAY, [data], starts=2).warnings
+    assert "not be: x at t = 1.25. " in warning
+
+
 def test_a_solution_that_blows_up_has_not_converged():
     model = Model({"x": "k*x^2"}, {"k": (5.0, 10.0)}, {"x": 1.0})
     assert not estimate(model, [decay(np.arange(12.0), start=1)], starts=1).converged

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dedl.refined.estimation.polish import Polished
-from dedl.refined.estimation.residuals import patterned_states
+from dedl.refined.estimation.residuals import outliers, patterned_states
 from dedl.refined.estimation.search import Search
 from dedl.refined.estimation.study import Study, listed
 from dedl.refined.estimation.uncertainty import Uncertainty
@@ -24,6 +24,11 @@ def cautions(
         yield (
             f"The residuals of {listed(patterned)} follow a pattern: the model does not fit these "
             "data, or their noise is not independent. The intervals are too narrow."
+        )
+    elif strays := outliers(study, polished.fit):
+        yield (
+            f"Far from the fit, as noise of one size would not be: {listed(strays, 5)}. "
+            "Such values pull the estimates; check them, and empty the cells that are mistakes."
         )
     if polished.gap == np.inf:
         yield "The fitted model's solution blows up, or leaves its domain, within the data's times."

@@ -2,13 +2,14 @@
 
 import numpy as np
 from scipy.fft import dct
-from scipy.special import betaincc
+from scipy.special import betaincc, stdtrit
 
 from dedl.arrays import Array
 from dedl.refined.estimation.stage import Fit
 from dedl.refined.estimation.study import Study
 
 FALSE_ALARMS = 2e-3  # the chance that independent noise is taken for a pattern, over all columns
+FALSE_OUTLIERS = 1e-4  # and that any of it is taken for an outlier
 
 
 def pattern_chance(runs: list[Array]) -> float:
@@ -45,6 +46,26 @@ def patterned_states(study: Study, fit: Fit) -> list[str]:
         if pattern_chance(runs) < FALSE_ALARMS / len(columns)
         or (study.counts[i] > 5 and fit.squares[i] > 2 * study.counts[i] * study.spreads[i] ** 2)
     ]
+
+
+def outliers(study: Study, fit: Fit) -> list[str]:
+    """The measurements that lie further from the fit than Gaussian noise would put any of them."""
+    found = []
+    for i, runs in _columns(study, fit).items():
+        squares, spare = np.concatenate(runs) ** 2, study.counts[i] - len(study.names) - 1
+        if spare < 1:
+            continue
+        # Each residual against the scatter of the others, which follows Student's t.
+        limit = stdtrit(spare, FALSE_OUTLIERS / (2 * study.total)) ** 2
+        places = [
+            (time, f" of {series.label}" if series.label else "")
+            for series in study.experiments
+            for time in series.times[np.isfinite(series.values[:, i])]
+        ]
+        for index in np.flatnonzero(squares * spare > limit * (squares.sum() - squares)):
+            time, run = places[index]
+            found.append(f"{study.model.states[i]} at t = {time:g}{run}")
+    return found
 
 
 def only_noise_is_left(study: Study, fit: Fit) -> bool:

@@ -70,8 +70,11 @@ class Search:
         """Whether the best optimum can be trusted, or more starts would take too long."""
         if self.effort > MOST_EFFORT or (self.effort > AMPLE_EFFORT and self.agreed >= QUICK):
             return True
-        if self.best is None or self.tried < THOROUGH:
+        if self.best is None:
             return False
+        if self.tried < THOROUGH:
+            well_tried = self.effort > SMALL_EFFORT and self.agreed >= AGREEMENT
+            return well_tried and only_noise_is_left(self.study, self.best)
         if self.agreed < AGREEMENT:
             return self.tried >= PERSISTENT and self.effort > SMALL_EFFORT
         # A poor fit may be a poor optimum, and where starts are cheap it pays to make sure.

@@ -1,6 +1,7 @@
 """Where descents begin: parameters spread over their ranges, and states to go with them."""
 
 import warnings
+from bisect import bisect
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count, product
@@ -94,17 +95,21 @@ def _solve_roughly(study: Study, track: Track, phi: Array, states: Array, solved
     grid, inputs = track.grid, track.series.inputs
     field = ModelInCoordinates(study.model, study.coordinates)
     elapsed, given = grid.times[grid.anchor :] - grid.t0, states[grid.anchor :]
-    rates = np.diff(given, axis=0) / np.diff(elapsed)[:, None]
+    n, known, staged = states.shape[1], given, track.stage_inputs
+    if grid.skipped is not None and staged is not None:
+        # An input's many jumps would each stall the solver, so it too is joined by lines.
+        known, inputs = np.c_[given, np.vstack([staged[:1], staged])[grid.anchor :]], None
+    rates, nodes = np.diff(known, axis=0) / np.diff(elapsed)[:, None], elapsed.tolist()
     evaluations, most = count(), 3000 + 20 * len(elapsed)
 
     def slope(since: float, x: Array) -> Array:
         if next(evaluations) > most:
             raise _Exhausted
-        node = min(int(elapsed.searchsorted(since, "right")), len(rates)) - 1
-        whole = given[node] + rates[node] * (since - elapsed[node])
+        node = min(bisect(nodes, since), len(rates)) - 1
+        now, t = known[node] + rates[node] * (since - nodes[node]), grid.t0 + since
+        whole = now[:n]
         whole[solved] = x
-        t = grid.t0 + since
-        return field(t, whole, phi, inputs(t) if inputs else None)[solved]
+        return field(t, whole, phi, inputs(t) if inputs else now[n:])[solved]
 
     size = np.abs(given).max(axis=0)
     size = np.where(size > 0, size, size.max() or 1.0)[solved]
