@@ -61,7 +61,8 @@ def timed(function, *arguments, **options):
     return function(*arguments, **options), time.process_time() - began
 
 
-def print_statistics(system, model, level, seeds):
+def print_statistics(system, level, seeds):
+    model = system.model
     runs = [timed(estimate, model, [system.series(seed, level)], seed=seed) for seed in seeds]
     bound = cramer_rao(model, system.truth, system.times, level * system.exact.std(axis=0))
     print(
@@ -87,18 +88,19 @@ def accuracy(seeds):
         clean = estimate(system.model, [system.series(0, 0.0)])
         error = np.abs(clean.theta / system.truth - 1).max()
         print(f"{name}: largest relative error without noise {error:.1e}")
-        print_statistics(system, system.model, NOISE, seeds)
+        print_statistics(system, NOISE, seeds)
 
 
-def robertson(seeds):
+def robertson_system():
     equations = {"a": "-k1*a + k3*b*c", "b": "k1*a - k3*b*c - k2*b^2", "c": "k2*b^2"}
     # Four decades around each rate, placed so that no range has the truth at its middle.
     ranges = {"k1": (1e-4, 1.0), "k2": (1e6, 1e10), "k3": (2e1, 2e5)}
     model = Model(equations, ranges, {"a": 1.0, "b": 0.0, "c": 0.0}, 0.0)
-    print("robertson")
-    print_statistics(
-        System(model, [0.04, 3e7, 1e4], np.geomspace(1e-5, 1e5, 100)), model, 0.01, seeds
-    )
+    return System(model, [0.04, 3e7, 1e4], np.geomspace(1e-5, 1e5, 100))
+
+
+def robertson(seeds):
+    print_statistics(robertson_system(), 0.01, seeds)
 
 
 def starts(seeds):
