@@ -74,6 +74,8 @@ def plot_fit(ensemble: Ensemble, dataset: Dataset, path: Path | None = None) -> 
             top.set_ylabel(label)
             bottom.set_xlabel(_label(dataset.axis.name, dataset.axis.unit))
             bottom.set_xscale("log" if logarithmic else "linear")
+            if not logarithmic:  # longer numbers than years would touch
+                bottom.ticklabel_format(axis="x", scilimits=(-2, 4))
         _add_legend(figure, curves, ensemble)
         if len(order) > MAX_PANELS:
             figure.supxlabel(f"The first {MAX_PANELS} of {len(order)} panels", fontsize=8)
@@ -197,4 +199,5 @@ def _add_legend(figure: Figure, curves: list[_Curve], ensemble: Ensemble) -> Non
         entries += [(_label(c.series.label, ""), Patch(color=c.colour)) for c in curves]
     # A label that begins with an underscore would be left out.
     labels, handles = [f" {label}" for label, _ in entries], [handle for _, handle in entries]
-    figure.legend(handles, labels, loc="outside upper center", ncols=min(len(entries), 5))
+    columns = math.ceil(len(entries) / math.ceil(len(entries) / 5))  # rows of even length
+    figure.legend(handles, labels, loc="outside upper center", ncols=columns)
