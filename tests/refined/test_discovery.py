@@ -15,6 +15,7 @@ from dedl.models.inputs import Inputs
 from dedl.models.model import Model
 from dedl.refined.discovery.discover import discover
 from dedl.refined.discovery.network import Network
+from dedl.refined.solver import minimize
 from dedl.storage import load_archive, save_archive
 
 
@@ -229,6 +230,16 @@ def test_one_oscillating_column_is_called_no_autonomous_system():
     outcome = discover([Series(("x",), times, noisy(np.sin(times)[:, None], 0.02))])
     assert any("A state or an input may be missing" in warning for warning in outcome.warnings)
     assert any("Solved with no data" in warning for warning in outcome.warnings)
+
+
+def test_a_descent_that_is_cut_short_is_called_unconverged(monkeypatch):
+    def cut_short(problem, start, **settings):
+        return minimize(problem, start, iterations=0)
+
+    monkeypatch.setattr("dedl.refined.discovery.evidence.minimize", cut_short)
+    times = np.linspace(0, 5, 20)
+    outcome = discover([Series(("x",), times, noisy(np.exp(-times)[:, None], 0.05))])
+    assert not outcome.converged and "The fit did not converge." in outcome.warnings
 
 
 def test_what_cannot_be_learned_from_is_refused():
