@@ -7,7 +7,7 @@ import numpy as np
 from dedl.arrays import Array
 from dedl.models.solve import solve
 from dedl.refined.estimation.descent import settle
-from dedl.refined.estimation.stage import FINAL, Fit, deviance
+from dedl.refined.estimation.stage import FINAL, ROUGH, Fit, deviance
 from dedl.refined.estimation.study import Study
 from dedl.refined.problem import Point, Problem
 from dedl.refined.refinement import regrid, split
@@ -37,9 +37,11 @@ def polish(study: Study, fit: Fit) -> Polished:
     """
     grids = [track.grid.without_skips() for track in fit.problem.tracks]
     exact = _moved(fit, *regrid(fit.problem, fit.at.point, grids))
-    best = latest = _checked(
-        study, settle(study, exact, FINAL, max(fit.reach, REACH * study.length))
-    )
+    # States that are still far from obeying the equations get another try, but no long one.
+    astray = not fit.converged and fit.at.penalty > study.total
+    accuracy = replace(FINAL, iterations=ROUGH.iterations) if astray else FINAL
+    reach = max(fit.reach, REACH * study.length)
+    best = latest = _checked(study, settle(study, exact, accuracy, reach))
     if fit.converged and not best.fit.converged:
         # Where the field has no derivative, as at the root of zero, the last digits never settle.
         # The better of the two then counts, if it is a solution and the gain was slight.
