@@ -11,6 +11,7 @@ import pytest
 from workspace import assert_same_numbers
 
 TRAINING = "trainings/discovery/fitzhugh_nagumo/standard/rk45/noise0.1/seed1.npz"
+TARGETS = ("trainings", "comparison")
 
 
 def test_a_killed_run_carries_on_to_the_same_numbers(fresh, finished):
@@ -63,7 +64,7 @@ def test_a_run_that_filled_the_disk_carries_on_to_the_same_numbers(done, finishe
     if subprocess.run(f"{' '.join(private)} mount -t tmpfs none /mnt", shell=True).returncode:
         pytest.skip("a small disk needs Linux's mount namespaces")
     (done.results / TRAINING).unlink()
-    said = done.run("comparison", inside=[*private, "bash", "-c", SMALL_DISK, "-"])
+    said = done.run(*TARGETS, inside=[*private, "bash", "-c", SMALL_DISK, "-"])
     assert "No space left on device" in said
     assert_same_numbers(done.results, finished.results)
 
@@ -84,8 +85,8 @@ def test_a_training_that_diverges_is_counted_and_the_report_is_built(done):
 
 def test_a_damaged_artifact_is_named_with_the_command_that_rebuilds_it(done, finished):
     os.truncate(done.results / TRAINING, 1000)
-    said = done.run("comparison", fails=True)
+    said = done.run(*TARGETS, fails=True)
     assert f"results/tiny/{TRAINING} is damaged" in said
     subprocess.run(said.split("run `")[1].split("`")[0], shell=True, cwd=done.folder, check=True)
-    done.run("comparison")
+    done.run(*TARGETS)
     assert_same_numbers(done.results, finished.results)

@@ -1,10 +1,13 @@
 """The numbers that the report's prose quotes. Each is None where its experiment was not run."""
 
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from dedl.analysis.cell import ENSEMBLE, SINGLE
+from dedl.analysis.comparison import Entry
 from dedl.analysis.rivals import relative_bound, rivals, rms_relative_error
 from dedl.analysis.scores import Results
 
@@ -19,13 +22,19 @@ class Share:
     def __str__(self) -> str:
         return f"{self.count} of {self.total}"
 
-    @property
-    def most(self) -> bool:
-        return 2 * self.count > self.total
-
 
 def _share(tests: list[np.ndarray]) -> Share | None:
     return Share(sum(int(t.sum()) for t in tests), sum(t.size for t in tests)) if tests else None
+
+
+def far_smaller(entries: list[Entry]) -> int:
+    """How many of our MSEs are under a tenth of the printed one."""
+    return sum(e.quantity == "mse" and e.ratio is not None and e.ratio < 0.1 for e in entries)
+
+
+def by_experiment(entries: Iterable[Entry]) -> dict[tuple[str, str], int]:
+    """A count for each task and system, the largest first."""
+    return dict(Counter((entry.cell.task, entry.cell.system) for entry in entries).most_common())
 
 
 def worse_than_observations(results: Results) -> Share | None:

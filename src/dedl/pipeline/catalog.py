@@ -123,7 +123,8 @@ def _of_one_system(cells: list[Cell], pooled: bool) -> list[Item]:
                 "Discovery, {system}: the whole field at the highest noise.",
                 noisiest(found) if pooled else []),
         _figure("discovery", "rollout", "rollouts",
-                "Discovery, {system}: the same networks rolled out with no data.", found),
+                "Discovery, {system}: the same networks rolled out with no data. A curve that "
+                "leaves its panel has run away.", found),
         _table("estimation", "parameters", "parameters",
                "Estimation, {system}: parameters and their relative errors.", fitted),
         _table("estimation", "estimation", "errors_and_times" if one_level else "errors",

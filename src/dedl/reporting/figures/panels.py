@@ -14,6 +14,8 @@ from dedl.reporting import style
 from dedl.reporting.wording import noise_name, scheme_name
 
 MOST_POINTS = 1500  # of a curve or a scatter; more would only make the file large
+# Thin and on top, so that it shows where a prediction coincides with it.
+TRUTH_LOOK: dict[str, Any] = {"color": style.TRUTH, "linewidth": 0.55, "zorder": 3}
 
 _SCHEME_FAMILIES = {"rk": (style.PAPER, "-"), "ab": (style.CATEGORIES[2], "--")}
 _SCHEME_FAMILIES |= {"am": (style.CATEGORIES[3], "-."), "bd": (style.CATEGORIES[0], ":")}
@@ -65,10 +67,10 @@ def draw_truth(axes: Axes, scores: Scores, state: int, *, data: bool = True) -> 
             *points, ".", color=style.OBSERVATIONS, markersize=1.5, alpha=0.6, label="observations"
         )
     curve = thinned(scores.times, scores.truth[:, state])
-    axes.plot(*curve, color=style.TRUTH, linewidth=0.9, label="truth")
+    axes.plot(*curve, label="truth", **TRUTH_LOOK)
 
 
-def keep_near(axes: Axes, truth: Array, reach: float = 2.0) -> None:
+def keep_near(axes: Axes, truth: Array, reach: float = 0.9) -> None:
     """Stop a curve that runs away from flattening the rest of its panel."""
     low, high = np.min(truth), np.max(truth)
     bottom, top = axes.get_ylim()

@@ -8,6 +8,7 @@ from dedl.analysis.rivals import Rivals, relative_bound, rivals
 from dedl.analysis.scores import Results
 from dedl.reporting import style
 from dedl.reporting.figures.panels import (
+    TRUTH_LOOK,
     add_legend,
     condition,
     draw_truth,
@@ -41,8 +42,8 @@ def forecasts(results: Results, cells: list[Cell]) -> Figure:
             truth, states, lower, upper = (
                 ahead[key][:, state] for key in ("truth", "states", "lower", "upper")
             )
-            panel.plot(times, truth, color=style.TRUTH, linewidth=0.9)
-            panel.plot(times, states, "--", color=style.REFINED, linewidth=1, label="refined")
+            panel.plot(times, truth, **TRUTH_LOOK)
+            panel.plot(times, states, color=style.REFINED, label="refined")
             shade = {"color": style.REFINED, "alpha": style.BAND_OPACITY, "linewidth": 0}
             panel.fill_between(times, lower, upper, label="95% band", **shade)
         panel.axvline(scores.times[-1], color=style.OBSERVATIONS, ls=":", label="data end")
