@@ -45,6 +45,14 @@ def test_one_start_up_to_ten_times_off_is_enough(name):
         )
 
 
+def test_chaos_does_not_make_parameters_unidentifiable(monkeypatch):
+    system = builtin("lorenz")
+    data = [system.series(SEEDS[0])]
+    usual = estimate(system.model, data, starts=1)
+    monkeypatch.setattr("dedl.refined.estimation.polish.REACH", 3e5)
+    assert stderr(estimate(system.model, data, starts=1)) == pytest.approx(stderr(usual), rel=0.1)
+
+
 def test_stiff_kinetics_are_recovered():
     system = robertson_system()
     fit = estimate(system.model, [system.series(SEEDS[0], level=0.01)])

@@ -1,6 +1,6 @@
 """Standard errors, what the data cannot determine, and plausible values for a band."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import stdtrit
@@ -37,6 +37,19 @@ class Uncertainty:
 
 
 def assess(study: Study, fit: Fit) -> Uncertainty:
+    """Chaos can fix one combination of the unknowns so sharply that rounding hides the others.
+
+    More slack blunts that one, and cannot make anything look determined that is not.
+    """
+    found, reach = _assessed(study, fit), fit.reach
+    while found.unidentifiable.any() and (reach := reach / 100) > study.length:
+        problem = replace(fit.problem, slack=100 * fit.problem.slack)
+        fit = replace(fit, problem=problem, at=problem.evaluate(fit.at.point))
+        found = min(found, _assessed(study, fit), key=lambda one: one.unidentifiable.sum())
+    return found
+
+
+def _assessed(study: Study, fit: Fit) -> Uncertainty:
     unknowns, (lower, upper) = fit.unknowns, study.ranges
     values, stretch = study.outward(unknowns), study.stretch(unknowns)
     shares, rest = _information(fit)
