@@ -16,7 +16,7 @@ from io import StringIO
 from pathlib import Path
 
 import yaml
-from snakemake.io import Wildcards
+from snakemake.iocontainers import Wildcards
 
 from dedl.analysis.cell import Cell
 from dedl.analysis.comparison import entry
