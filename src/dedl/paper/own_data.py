@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import torch
 
 from dedl.arrays import Array
 from dedl.data.series import Series
@@ -85,11 +86,14 @@ def estimate(
         )
     else:
         _tell(progress, "fine-tuning", 0.4)
-        loss = FinetuningLoss(path, weights, model, initial, series, device=device)
+        # In single precision the line search can stall on rounding, far from the optimum.
+        loss = FinetuningLoss(
+            path, weights, model, initial, series, device=device, dtype=torch.float64
+        )
         training = train(loss, FINETUNING)
         weights = training.weights.astype(float)
         note = (
-            "The paper's method gives no intervals, and often leaves parameters near their random "
+            "The paper's method gives no intervals, and may leave parameters near their random "
             "start. --method refined does neither."
         )
     theta = weights[len(start) :]
