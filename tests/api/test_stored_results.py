@@ -30,3 +30,11 @@ def test_a_stored_estimate_opens_and_predicts():
     assert np.all(
         (table["infected lower"] < table.infected) & (table.infected < table["infected upper"])
     )
+
+
+def test_a_stored_discovery_opens_and_follows_its_equations(tmp_path):
+    record = json.loads((STORED / "oscillator" / "result.json").read_text())
+    (tmp_path / "model.yaml").write_text(json.dumps({"equations": record["equations"]}))
+    start = {"x": 2, "v": 0}
+    expected = dedl.simulate(tmp_path / "model.yaml", "0:5:1", values=start)
+    assert_allclose(dedl.load(STORED / "oscillator").predict("0:5:1", start), expected, atol=1e-3)
