@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import make_interp_spline
 
 from dedl.analysis.cell import Cell
 from dedl.analysis.scores import Scores, mean_squared_error
@@ -49,7 +49,11 @@ class Truth:
 
     def field_error(self, slope: Callable[[Array, Array], Array]) -> float:
         """The relative RMS error of a learned field along the true path."""
-        exact = CubicSpline(self.times, self.states)(self.times, 1)
+        # Not the model's slopes, which for a PDE are not those of its analytic solution. The
+        # samples alone are too sparse for a fast start, so the test times join them.
+        times, first = np.unique(np.r_[self.times, self.test_times], return_index=True)
+        path = make_interp_spline(times, np.r_[self.states, self.test_states][first], k=7)
+        exact = path(self.times, 1)
         return float(np.linalg.norm(slope(self.times, self.states) - exact) / np.linalg.norm(exact))
 
     def tracking_time(self, rollout: Array) -> float:

@@ -190,7 +190,8 @@ def _of_the_refined_method(cells: list[Cell]) -> list[Item]:
                "which the rollout tracks the truth, and the share of the truth inside the refined "
                "method's 95% band, over twice the data's span.", found),
         _figure("refined", "refined_forecasts", "refined_results:forecasts",
-                "Both methods' fields rolled out from the initial state with no data (seed 0).",
+                "Both methods' fields rolled out from the initial state with no data (seed 0). "
+                "The paper's method is drawn over the data's span.",
                 found),
         _figure("refined", "refined_phase_portraits", "refined_results:phase_portraits",
                 "Phase portraits (seed 0): the data, and each method's free rollout.", found),

@@ -51,8 +51,8 @@ def condition(cell: Cell) -> str:
     return f"{noise_name(cell.noise)} noise" if float(cell.noise) else "No noise"
 
 
-def thinned(*arrays: Array) -> Iterable[Array]:
-    return (array[:: max(1, len(array) // MOST_POINTS)] for array in arrays)
+def thinned(*arrays: Array, most: int = MOST_POINTS) -> Iterable[Array]:
+    return (array[:: max(1, len(array) // most)] for array in arrays)
 
 
 def scheme_look(scheme: str) -> dict[str, Any]:

@@ -18,6 +18,8 @@ from dedl.reporting.figures.panels import (
 )
 from dedl.reporting.wording import sentence, symbol, system_name
 
+ORBIT_POINTS = 5000  # fewer would give a fast orbit corners
+
 
 def _noisiest(results: Results, task: str) -> list[Rivals]:
     return list({pair.refined.cell.system: pair for pair in rivals(results, task)}.values())
@@ -62,8 +64,9 @@ def phase_portraits(results: Results, cells: list[Cell]) -> Figure:
         scores, plane = pair.refined, np.s_[:, [0, -1]]
         (data,) = thinned(scores.shown["data"][plane])
         panels[0].plot(*data.T, ".", color=style.OBSERVATIONS, markersize=1.5, label="observations")
+        (truth,) = thinned(scores.truth[plane], most=ORBIT_POINTS)
         for panel in panels:
-            panel.plot(*scores.truth[plane][::5].T, color=style.TRUTH, lw=0.4, label="truth")
+            panel.plot(*truth.T, color=style.TRUTH, lw=0.4, label="truth")
             panel.set_xlabel(symbol(scores.names[0]))
         limits = {"xlim": panels[0].get_xlim(), "ylim": panels[0].get_ylim()}
         for panel, fitted, colour, name in (
@@ -71,7 +74,8 @@ def phase_portraits(results: Results, cells: list[Cell]) -> Figure:
             (panels[2], scores, style.REFINED, "refined"),
         ):
             rollout = fitted.shown.get("rollout", np.nan * scores.truth)
-            panel.plot(*rollout[plane][::5].T, color=colour, linewidth=0.9, label=name)
+            (orbit,) = thinned(rollout[plane], most=ORBIT_POINTS)
+            panel.plot(*orbit.T, color=colour, linewidth=0.9, label=name)
         panels[0].set(ylabel=symbol(scores.names[-1]), **limits)
         panels[1].set_title(_title(scores.cell))
     return add_legend(figure)
