@@ -116,8 +116,9 @@ def _bdf2_is_best(results: Results) -> Iterable[Finding]:
         for scheme in dict.fromkeys(s.cell.scheme for s in runs)
     }
     if (bdf2 := errors.pop("bdf2", None)) and errors:
-        listed = ", and ".join(f"{s.upper()}'s {_times(e / bdf2)}" for s, e in errors.items())
-        yield Finding(min(errors.values()) > FACTOR * bdf2, f"Against BDF2's error: {listed}.")
+        parts = [f"{s.upper()}'s error is {_times(e / bdf2)} BDF2's" for s, e in errors.items()]
+        evidence = f"On the enzyme system, {', and '.join(parts)}."
+        yield Finding(min(errors.values()) > FACTOR * bdf2, evidence)
 
 
 def _averaging_helps(results: Results) -> Iterable[Finding]:
@@ -189,7 +190,7 @@ _CLAIMS: list[tuple[str, str, Callable[[Results], Iterable[Finding]]]] = [
     (
         "Averaging an ensemble brings the parameters closer.",
         f"The average's mean relative error is under {MOST:.0%} of a single member's, and of that "
-        "of the averaged initial draws, whose ranges are centred near the truth.",
+        "of the averaged initial draws, which averaging alone brings to the ranges' middle.",
         _averaging_helps,
     ),
     (

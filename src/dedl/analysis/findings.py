@@ -32,6 +32,19 @@ def far_smaller(entries: list[Entry]) -> int:
     return sum(e.quantity == "mse" and e.ratio is not None and e.ratio < 0.1 for e in entries)
 
 
+def ensemble_errors(entries: list[Entry]) -> dict[str, float] | None:
+    """The mean relative error of the ensembles' average parameters: as printed, and ours."""
+    pairs = [
+        (e.paper, e.reproduced)
+        for e in entries
+        if (e.cell.variant, e.quantity) == (ENSEMBLE, "relative_error") and e.ratio is not None
+    ]
+    if not pairs:
+        return None
+    paper, reproduced = np.array(pairs).mean(axis=0)
+    return {"paper": paper, "reproduced": reproduced}
+
+
 def by_experiment(entries: Iterable[Entry]) -> dict[tuple[str, str], int]:
     """A count for each task and system, the largest first."""
     return dict(Counter((entry.cell.task, entry.cell.system) for entry in entries).most_common())

@@ -31,7 +31,7 @@ def run(spec: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
         claims=claims.judge(results),
         tally={quantity: comparison.tally(entries, quantity) for quantity in comparison.JUDGED},
         misses=[(miss, comparison.likely_cause(miss, results)) for miss in misses],
-        far_smaller=findings.far_smaller(entries),
+        entries=entries,
         factor=comparison.FACTOR,
         tracking_limit=TRACKING_LIMIT,
         findings=findings,
