@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import time
@@ -44,14 +45,14 @@ HOLD = f"""\
             __import__("time").sleep(600)
 """
 
-# Run a command on a small disk: first with no room to spare, and then with plenty.
+# Run a command on a small disk: first with $SPARE kB of room, and then with plenty.
 SMALL_DISK = """
 set -e
 here=$PWD disk=$PWD/../disk
 mkdir "$disk" && mount -t tmpfs -o size=200m tmpfs "$disk"
 cp -pR . "$disk" && cd "$disk"
 used=$(df -k --output=used . | tail -n 1)
-mount -o remount,size=$((used + 40))k "$disk"
+mount -o remount,size=$((used + $SPARE))k "$disk"
 if "$@"; then echo "the disk did not fill"; exit 1; fi
 mount -o remount,size=200m "$disk"
 "$@"
@@ -59,12 +60,17 @@ rm -r "$here/results" && cp -pR results "$here"
 """
 
 
-def test_a_run_that_filled_the_disk_carries_on_to_the_same_numbers(done, finished):
+@pytest.mark.parametrize("kilobytes", [16, 64])
+def test_a_run_that_filled_the_disk_carries_on_to_the_same_numbers(done, finished, kilobytes):
     private = ["unshare", "--map-root-user", "--mount"]
     if subprocess.run(f"{' '.join(private)} mount -t tmpfs none /mnt", shell=True).returncode:
         pytest.skip("a small disk needs Linux's mount namespaces")
     (done.results / TRAINING).unlink()
-    said = done.run(*TARGETS, inside=[*private, "bash", "-c", SMALL_DISK, "-"])
+    for folder in ("evaluations", "aggregates"):
+        shutil.rmtree(done.results / folder)
+    said = done.run(
+        *TARGETS, inside=[*private, "env", f"SPARE={kilobytes}", "bash", "-c", SMALL_DISK, "-"]
+    )
     assert "No space left on device" in said
     assert_same_numbers(done.results, finished.results)
 
