@@ -21,8 +21,7 @@ def test_installed_from_a_git_url_it_builds_the_report_in_an_empty_folder(tmp_pa
     """pip builds the wheel. The new environment borrows this one's libraries, to save minutes."""
     names = [*SOURCES, "pyproject.toml", "README.md", "LICENSE", ".gitignore"]
     source = copy_of(names, ROOT, tmp_path / "source")
-    if (ROOT / "results/published").is_dir():
-        shutil.copytree(ROOT / "results/published", source / "results/published")
+    shutil.copytree(ROOT / "results/published", source / "results/published")
     author = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
     for command in (["init"], ["add", "."], [*author, "commit", "--no-verify", "-m", "All"]):
         run("git", *command, folder=source)
