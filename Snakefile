@@ -59,5 +59,10 @@ onstart:
         # In Snakemake 9.27 the rate limiter gains a timer with every finished job, each of which
         # weighs all waiting jobs once a second. Over the full paper that would fill a core.
         workflow.scheduler.job_rate_limiter = None
+    elif " " in PYTHON:
+        raise WorkflowError(
+            f"Snakemake cannot start cluster jobs with {PYTHON}, since its path has a space. "
+            "Move the checkout or the environment."
+        )
     if not has_tex:
         logger.warning(tex.advice())

@@ -2,6 +2,7 @@
 
 import math
 import re
+import sys
 from collections import Counter
 
 import pytest
@@ -16,8 +17,10 @@ SLURM, GENERIC = (
     yaml.safe_load((ROOT / "profiles" / name / "config.yaml").read_text())
     for name in ("slurm", "generic")
 )
+can_submit = pytest.mark.skipif(" " in sys.executable, reason="Python's path has a space")
 
 
+@can_submit
 def test_slurm_runs_the_tiny_config_to_the_pdf_with_the_same_numbers(request, tmp_path, finished):
     if not request.config.getoption("--cluster"):
         pytest.skip("run ./check --cluster")
@@ -34,6 +37,7 @@ def test_slurm_runs_the_tiny_config_to_the_pdf_with_the_same_numbers(request, tm
     assert_same_numbers(clone.results, finished.results)
 
 
+@can_submit
 def test_the_generic_profile_retries_with_twice_the_memory_and_time(done):
     """Against a stand-in for qsub, which refuses its first job and runs the second at once."""
     training = done.results / "refined/estimation/fitzhugh_nagumo/noise0.2/seed0.npz"
@@ -50,6 +54,12 @@ def test_the_generic_profile_retries_with_twice_the_memory_and_time(done):
     asked = re.findall(r"mem=(\d+)mb -l walltime=(\d+)", (done.folder / "asked").read_text())
     first, second = ([int(amount) for amount in pair] for pair in asked)
     assert second == [2 * amount for amount in first] and training.exists()
+
+
+def test_an_environment_with_a_space_in_its_path_is_refused_before_any_submission(fresh):
+    fresh.edit("rules/common.smk", "PYTHON = sys.executable", 'PYTHON = "/my env/python"')
+    assert "its path has a space" in fresh.run("--profile", "generic", fails=True)
+    assert not fresh.results.exists()
 
 
 def test_the_full_paper_is_at_most_a_hundred_submissions():
