@@ -3,11 +3,14 @@
 from pathlib import Path
 
 from dedl.errors import InputError
-from dedl.pipeline import grid, presence, progress, tex
-from dedl.pipeline.catalog import catalog
-from dedl.pipeline.config import validate
-from dedl.pipeline.layout import Layout
-from dedl.pipeline.specs import Specs
+from dedl.workflow.reproduction import grid
+from dedl.workflow import presence
+from dedl.workflow import progress
+from dedl.workflow import tex
+from dedl.workflow.reproduction.catalog import catalog
+from dedl.workflow.config import validate
+from dedl.workflow.layout import Layout
+from dedl.workflow.reproduction.specs import Specs
 
 
 configfile: Path(workflow.basedir, "workflow_config.yaml")

@@ -18,13 +18,13 @@ from pathlib import Path
 import yaml
 from snakemake.iocontainers import Wildcards
 
-from dedl.analysis.cell import Cell
-from dedl.analysis.comparison import entry
-from dedl.analysis.scores import Results
-from dedl.pipeline.config import validate
-from dedl.pipeline.layout import STANDARD, Layout
-from dedl.pipeline.specs import Specs
 from dedl.storage import load_archive
+from dedl.workflow.config import validate
+from dedl.workflow.layout import STANDARD, Layout
+from dedl.workflow.reproduction.cell import Cell
+from dedl.workflow.reproduction.comparison import entry
+from dedl.workflow.reproduction.scores import Results
+from dedl.workflow.reproduction.specs import Specs
 
 MULTIPLE = 4
 CELLS = [
@@ -37,7 +37,7 @@ CELLS = [
 
 def run_job(spec, inputs, output):
     with redirect_stdout(StringIO()):
-        import_module(f"dedl.pipeline.jobs.{spec['job']}").run(spec, [*map(Path, inputs)], [output])
+        import_module(f"dedl.workflow.jobs.{spec['job']}").run(spec, [*map(Path, inputs)], [output])
 
 
 def iterations(training):

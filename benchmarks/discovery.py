@@ -16,10 +16,10 @@ import numpy as np
 
 from dedl.data.noise import add_noise
 from dedl.data.series import Series
-from dedl.fitting.forecast import forecast
+from dedl.discovery.discover import discover
 from dedl.models.file import read_model
-from dedl.models.solve import solve
-from dedl.refined.discovery.discover import discover
+from dedl.solvers.forecast import forecast
+from dedl.solvers.solve import solve
 
 
 def simulate(name, times):

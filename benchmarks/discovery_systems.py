@@ -14,11 +14,11 @@ import numpy as np
 
 from dedl.data.noise import add_noise
 from dedl.data.series import Series
-from dedl.fitting.forecast import forecast
+from dedl.discovery.discover import discover
 from dedl.models.inputs import Inputs
 from dedl.models.model import Model
-from dedl.models.solve import solve
-from dedl.refined.discovery.discover import discover
+from dedl.solvers.forecast import forecast
+from dedl.solvers.solve import solve
 
 SAMPLES, AHEAD, NOISE = 300, 100, 0.05
 

@@ -15,16 +15,16 @@ import numpy as np
 from scipy.integrate import odeint
 from scipy.optimize import least_squares
 
-from dedl.analysis.information import cramer_rao
 from dedl.data.noise import add_noise
 from dedl.data.series import Series
+from dedl.estimation.estimate import estimate
+from dedl.estimation.starts import draw_starts
+from dedl.estimation.study import Study
 from dedl.models.file import read_model
 from dedl.models.model import Model
-from dedl.models.solve import solve
-from dedl.refined.estimation.estimate import estimate
-from dedl.refined.estimation.starts import draw_starts
-from dedl.refined.estimation.study import Study
-from dedl.refined.steps import step_named
+from dedl.solvers.collocation.steps import step_named
+from dedl.solvers.solve import solve
+from dedl.workflow.reproduction.information import cramer_rao
 
 RECORDS = {"fitzhugh_nagumo": (50, 501), "enzyme": (20, 2001), "lorenz": (25, 25001)}
 NOISE = 0.2

@@ -15,10 +15,10 @@ from scipy.optimize import least_squares
 
 from dedl.data.noise import add_noise
 from dedl.data.series import Series
+from dedl.estimation.estimate import estimate
 from dedl.models.inputs import Inputs
 from dedl.models.model import Model
-from dedl.models.solve import solve
-from dedl.refined.estimation.estimate import estimate
+from dedl.solvers.solve import solve
 
 
 @dataclass(frozen=True)

@@ -19,10 +19,10 @@ from pathlib import Path
 import numpy as np
 
 from dedl.data.series import Series
-from dedl.fitting.forecast import forecast
+from dedl.discovery.discover import discover
 from dedl.models.model import Model
-from dedl.models.solve import solve
-from dedl.refined.discovery.discover import discover
+from dedl.solvers.forecast import forecast
+from dedl.solvers.solve import solve
 
 TIMES = np.linspace(0, 10, 150)
 NOISE, PASS = 0.05, 0.9

@@ -8,8 +8,8 @@ from torch import nn
 
 from dedl.paper.equations import on_torch
 from dedl.paper.field import split_layers
-from dedl.schemes.fehlberg import RungeKutta
-from dedl.schemes.multistep import quadrature
+from dedl.solvers.schemes.fehlberg import RungeKutta
+from dedl.solvers.schemes.multistep import quadrature
 
 
 def sequential(shapes, weights, dtype):

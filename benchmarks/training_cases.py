@@ -13,16 +13,16 @@ from dedl.data.noise import add_noise
 from dedl.data.series import Series
 from dedl.data.slopes import estimate_slopes
 from dedl.models.file import read_model
-from dedl.models.solve import solve
 from dedl.paper.discovery import DiscoveryLoss
 from dedl.paper.field import LearnedField, LearnedPath, glorot_weights
 from dedl.paper.finetuning import FinetuningLoss
 from dedl.paper.pretraining import PretrainingLoss
 from dedl.paper.settings import Architecture, Schedule
 from dedl.paper.training import train
-from dedl.pipeline.config import validate
-from dedl.schemes.registry import SCHEMES
-from dedl.schemes.slope_map import SlopeMap
+from dedl.solvers.schemes.registry import SCHEMES
+from dedl.solvers.schemes.slope_map import SlopeMap
+from dedl.solvers.solve import solve
+from dedl.workflow.config import validate
 
 CONFIG = validate(yaml.safe_load((Path(__file__).parents[1] / "workflow_config.yaml").read_text()))
 RK45 = SCHEMES["rk45"]

@@ -1,6 +1,6 @@
 # Score the trainings, average the ensembles, and compare with the paper.
 
-from dedl.pipeline.specs import cell_of
+from dedl.workflow.reproduction.specs import cell_of
 
 EVALUATION = layout.evaluation(pattern())
 AGGREGATE = layout.aggregate(pattern(variant="ensemble"))

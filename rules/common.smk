@@ -2,13 +2,13 @@
 
 import sys
 
-from dedl.analysis.cell import REFINED, Cell
-from dedl.pipeline.catalog import targets
-from dedl.schemes.registry import SCHEMES
+from dedl.workflow.reproduction.cell import REFINED, Cell
+from dedl.workflow.reproduction.catalog import targets
+from dedl.solvers.schemes.registry import SCHEMES
 
 PYTHON = sys.executable
 JOB = (
-    "{PYTHON:q} -m dedl.pipeline.jobs {params.spec:q} --input {input:q} --output {output:q}"
+    "{PYTHON:q} -m dedl.workflow.jobs {params.spec:q} --input {input:q} --output {output:q}"
     " > {log:q} 2>&1"
 )
 # A command line has room for some 1,500 paths, so this job finds its inputs from the config.

@@ -2,7 +2,7 @@
 
 import re
 
-from dedl.pipeline.studies import Studies
+from dedl.workflow.studies import Studies
 
 studies = Studies(settings, layout)
 STUDY_PROBLEM = studies.problem("{study}")

@@ -15,7 +15,7 @@ import yaml
 from dedl.storage import load_archive
 
 ROOT = Path(__file__).parents[1]
-TINY = ROOT / "tests/pipeline/tiny.yaml"
+TINY = ROOT / "tests/workflow/tiny.yaml"
 SOURCES = ["Snakefile", "workflow_config.yaml", "config", "profiles", "report", "rules", "src"]
 COSTS = re.compile("seconds|megabytes")
 
@@ -44,7 +44,7 @@ class Workspace:
 
     def command(self, *arguments):
         """What ./reproduce runs, once it has set up."""
-        launch = [sys.executable, "-m", "dedl.pipeline.launch"]
+        launch = [sys.executable, "-m", "dedl.workflow.launch"]
         return [*launch, *arguments, "--configfile", "tiny.yaml"]
 
     def start(self, command, **options):

@@ -4,20 +4,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from dedl.api.fit import Fit, load
     from dedl.api.simulation import simulate
     from dedl.api.verbs import discover, estimate
     from dedl.errors import InputError
+    from dedl.results.fit import Fit, load
 
 __all__ = ["Fit", "InputError", "discover", "estimate", "load", "simulate"]
 
 # Imported on first use: every pipeline job and `dedl --help` pass through this file.
 _HOMES = {
-    "Fit": "api.fit",
+    "Fit": "results.fit",
     "InputError": "errors",
     "discover": "api.verbs",
     "estimate": "api.verbs",
-    "load": "api.fit",
+    "load": "results.fit",
     "simulate": "api.simulation",
 }
 

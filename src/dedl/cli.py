@@ -11,7 +11,7 @@ from typing import Any
 import dedl
 from dedl.arguments import parse_arguments
 from dedl.errors import InputError
-from dedl.reporting.escape import printable
+from dedl.escape import printable
 
 BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
 
@@ -23,7 +23,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     try:
         if arguments[:1] == ["reproduce"]:
-            from dedl.pipeline.launch import main as reproduce
+            from dedl.workflow.launch import main as reproduce
 
             return reproduce(arguments[1:])
         options = parse_arguments(arguments)
@@ -41,7 +41,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _fit(command: str, out: Path, options: dict[str, Any]) -> int:
-    from dedl.api.fit import FILES, check_folder
+    from dedl.results.fit import FILES, check_folder
 
     check_folder(out)
     _check_outputs([out / name for name in FILES], [options["data"], options.get("model")])
@@ -54,8 +54,8 @@ def _fit(command: str, out: Path, options: dict[str, Any]) -> int:
 
 
 def _solve(out: Path, options: dict[str, Any]) -> int:
-    from dedl.api.fit import ARCHIVE
-    from dedl.api.times import write_csv
+    from dedl.results.fit import ARCHIVE
+    from dedl.results.times import write_csv
 
     folder = options.pop("directory", None)
     _check_outputs([out], [options["times"], folder / ARCHIVE if folder else options["model"]])

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import dedl
-from dedl.api.problem import Problem
+from dedl.api.request import Problem
 
 FIT = "estimate model.yaml data.csv --out fit"
 
@@ -127,7 +127,7 @@ def test_a_failed_save_leaves_the_earlier_result_whole(run, folder, monkeypatch)
 
     run(FIT)
     before = contents(folder)
-    monkeypatch.setattr("dedl.api.fit.save_archive", full)
+    monkeypatch.setattr("dedl.results.fit.save_archive", full)
     status, _, err = run(f"{FIT} --weights equal")
     assert status == 2 and "No space left" in err
     assert contents(folder) == before
@@ -155,7 +155,7 @@ def test_progress_is_shown_on_a_terminal(run, monkeypatch):
 
 def test_reproduce_hands_its_arguments_on(run, monkeypatch):
     given = []
-    monkeypatch.setattr("dedl.pipeline.launch.main", lambda words: given.extend(words) or 7)
+    monkeypatch.setattr("dedl.workflow.launch.main", lambda words: given.extend(words) or 7)
     assert run("reproduce --quick --help --config a=1")[0] == 7
     assert given == ["--quick", "--help", "--config", "a=1"]
 

@@ -78,7 +78,7 @@ def test_a_loaded_fit_saves_the_same_folder(tanks, tmp_path):
 
 def test_a_long_series_has_every_residual_and_a_thinned_curve(tanks, monkeypatch):
     whole = dedl.load(tanks).plot()
-    monkeypatch.setattr("dedl.reporting.fit_plot.MAX_CURVE_POINTS", 4)
+    monkeypatch.setattr("dedl.results.plot.MAX_CURVE_POINTS", 4)
     thinned = dedl.load(tanks).plot()
     assert_allclose(*[f.axes[1].lines[1].get_ydata() for f in (whole, thinned)], atol=1e-7)
     assert len(thinned.axes[0].lines[2].get_xdata()) < len(whole.axes[0].lines[2].get_xdata())

@@ -4,9 +4,9 @@ import torch
 
 from dedl.models.file import read_model
 from dedl.models.model import Model
-from dedl.models.reference import reference_solution
 from dedl.paper.equations import on_torch
-from dedl.schemes.registry import SCHEMES
+from dedl.solvers.schemes.registry import SCHEMES
+from dedl.workflow.reproduction.reference import reference_solution
 
 
 def system(name):

@@ -13,8 +13,8 @@ from dedl.paper.field import LearnedField, LearnedPath, glorot_weights
 from dedl.paper.finetuning import FinetuningLoss
 from dedl.paper.pretraining import PretrainingLoss
 from dedl.paper.settings import Architecture
-from dedl.schemes.registry import SCHEMES
-from dedl.schemes.slope_map import SlopeMap
+from dedl.solvers.schemes.registry import SCHEMES
+from dedl.solvers.schemes.slope_map import SlopeMap
 
 DOUBLE = {"dtype": torch.float64}
 TIMES = np.linspace(0.0, 3.0, 31)

@@ -5,10 +5,10 @@ import pytest
 
 from dedl.data.series import Series
 from dedl.errors import InputError
-from dedl.fitting.forecast import forecast
 from dedl.models.inputs import Inputs
 from dedl.models.model import Model
 from dedl.paper import own_data
+from dedl.solvers.forecast import forecast
 
 TIMES = np.linspace(0, 2, 41)
 DECAY = Series(("x",), TIMES, np.exp(-1.5 * TIMES)[:, None])

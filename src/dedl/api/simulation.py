@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dedl.api.settings import check_whole
-from dedl.api.times import Times, blow_up_warning, checked_values, read_times, solution_table
 from dedl.data.noise import add_noise
 from dedl.data.reading import Reading
 from dedl.errors import InputError
 from dedl.models.file import read_model
-from dedl.models.solve import solve
+from dedl.results.settings import check_whole
+from dedl.results.times import Times, blow_up_warning, checked_values, read_times, solution_table
+from dedl.solvers.solve import solve
 
 
 def simulate(

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from dedl.api.fit import Fit
-from dedl.api.problem import Problem, discovery, estimation
-from dedl.api.settings import Settings
+from dedl.api.request import Problem, discovery, estimation
 from dedl.data.reading import Reading
 from dedl.data.table import Source
-from dedl.fitting.ensemble import combine
-from dedl.fitting.outcome import Progress
+from dedl.problems.outcome import Progress
+from dedl.results.ensemble import combine
+from dedl.results.fit import Fit
+from dedl.results.settings import Settings
 
 
 def estimate(

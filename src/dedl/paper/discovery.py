@@ -6,7 +6,7 @@ from dedl.arrays import Array
 from dedl.paper.field import LearnedField
 from dedl.paper.network import Perceptron
 from dedl.paper.objective import Objective, mean_square
-from dedl.schemes.slope_map import SlopeMap
+from dedl.solvers.schemes.slope_map import SlopeMap
 
 
 class DiscoveryLoss(Objective):

@@ -9,18 +9,18 @@ from dedl.arrays import Array
 from dedl.data.series import Series
 from dedl.data.slopes import estimate_slopes
 from dedl.errors import InputError
-from dedl.fitting.outcome import Estimate, FittedRun, Outcome, Progress
 from dedl.models.field import Field
 from dedl.models.model import Model
-from dedl.models.solve import solve
 from dedl.paper.discovery import DiscoveryLoss
 from dedl.paper.field import LearnedField, LearnedPath, glorot_weights
 from dedl.paper.finetuning import FinetuningLoss
 from dedl.paper.pretraining import PretrainingLoss
 from dedl.paper.settings import Architecture, Schedule
 from dedl.paper.training import Training, train
-from dedl.schemes.registry import scheme_named
-from dedl.schemes.slope_map import SlopeMap
+from dedl.problems.outcome import Estimate, FittedRun, Outcome, Progress
+from dedl.solvers.schemes.registry import scheme_named
+from dedl.solvers.schemes.slope_map import SlopeMap
+from dedl.solvers.solve import solve
 
 DISCOVERY = Schedule(1e-3, 1000, 50_000, 1e-2, 1e-5)
 PRETRAINING = Schedule(1e-3, 500, 20_000, 1e-2, 1e-5)

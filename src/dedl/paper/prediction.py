@@ -4,8 +4,8 @@ import numpy as np
 
 from dedl.arrays import Array
 from dedl.paper.field import LearnedField
-from dedl.schemes.registry import Scheme
-from dedl.schemes.slope_map import SlopeMap
+from dedl.solvers.schemes.registry import Scheme
+from dedl.solvers.schemes.slope_map import SlopeMap
 
 
 def predict_from_observations(

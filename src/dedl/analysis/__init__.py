@@ -1,1 +1,0 @@
-"""Errors, ensembles and verdicts."""

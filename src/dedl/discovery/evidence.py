@@ -1,0 +1,112 @@
+"""Fit one structure, and weigh it by Laplace's approximation to its evidence."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dedl.arrays import Array
+from dedl.discovery.structure import OUTER_SPREAD, Structure
+from dedl.discovery.subsets import inverse_root
+from dedl.solvers.collocation.elimination import NormalEquations
+from dedl.solvers.collocation.problem import Evaluation, Point, Problem
+from dedl.solvers.collocation.solver import minimize
+
+DAMPING = 1e-14  # just enough to keep the states' matrix definite
+ENOUGH = 0.05  # a fall in the cost, which is twice a log probability, too small to pursue
+# Hidden units trade off along flat valleys. So many iterations that move the fit by less than a
+# standard error count as convergence.
+LONG_DESCENT = 50
+
+
+@dataclass(frozen=True)
+class Laplace:
+    """The Gaussian that best matches the posterior of theta and the free initial states."""
+
+    log_evidence: float
+    log_determinant: float  # of the curvature over all unknowns, the states included
+    root: Array  # times its transpose, their covariance
+
+
+@dataclass(frozen=True)
+class Fit:
+    structure: Structure
+    problem: Problem
+    at: Evaluation
+    spreads: Array  # (r,) of the prior on each equation's outer weights
+    converged: bool
+    laplace: Laplace
+    work: float  # what the fit cost, in a measure that is the same on every machine
+
+    @property
+    def point(self) -> Point:
+        return self.at.point
+
+    @property
+    def weights(self) -> Array:
+        return self.structure.matrix(self.point.theta)
+
+    @property
+    def score(self) -> float:
+        """The log posterior probability of the structure, up to a constant."""
+        charge = self.structure.charges.sum() + np.log(self.spreads / OUTER_SPREAD).sum()
+        return self.laplace.log_evidence - charge
+
+
+def fit(
+    structure: Structure,
+    problem: Problem,
+    start: Point,
+    iterations: int = 15,
+    enough: float = ENOUGH,
+) -> Fit:
+    """Fit `structure` with the data, grid, noise and slack of `problem`."""
+    outer = structure.matrix(start.theta)[:, : structure.rank]
+    counts = np.maximum(structure.used[:, : structure.rank].sum(axis=0), 1)
+    spreads = np.maximum(np.sqrt(np.sum(outer**2, axis=0) / counts), OUTER_SPREAD)
+    problem = replace(problem, field=structure, precision=structure.precision(spreads, start.theta))
+    tolerance = enough / sum(track.seen.sum() for track in problem.tracks)
+    solution = minimize(problem, start, tolerance=tolerance, iterations=iterations, damping=1e-5)
+    work = (solution.iterations + 1) * effort(problem, len(start.theta))
+    converged = solution.converged or (
+        solution.iterations >= LONG_DESCENT and problem.evaluate(start).cost < solution.at.cost + 1
+    )
+    posterior = laplace(problem, solution.at, credit=1.0)
+    return Fit(structure, problem, solution.at, spreads, converged, posterior, work)
+
+
+def effort(problem: Problem, parameters: int) -> float:
+    """The cost of one iteration. The unit is about a second on one core."""
+    n = len(problem.scale)
+    unknowns = n * sum(len(track.grid.times) for track in problem.tracks)
+    per_unknown = 1e-6 + 2e-8 * n * n + 8e-8 * parameters + 1e-10 * parameters**2
+    return 7e-4 * len(problem.tracks) + unknowns * per_unknown
+
+
+@np.errstate(all="ignore")
+def laplace(problem: Problem, at: Evaluation, credit: float = np.inf) -> Laplace:
+    """Integrate out the states and theta, about the optimum that the linearised problem predicts.
+
+    Each step's defects are a Gaussian model of how the states move, so the evidence compares
+    slacks and noise levels as well as structures. Where it cannot be had, it is minus infinity.
+    At most `credit` of the predicted fall in the cost is believed.
+    """
+    p = len(at.point.theta)
+    try:
+        equations = NormalEquations(problem, at)
+        reduced = equations.reduce(DAMPING)
+    except np.linalg.LinAlgError:
+        size = len(problem.unknowns(at.point))
+        return Laplace(-np.inf, np.nan, np.zeros((size, size)))
+    vague = np.arange(equations.size) >= p  # an initial state is known to about its spread
+    root, log_det = inverse_root(reduced.information, vague.astype(float))
+    log_det += equations.log_determinant()
+    cost = reduced.cost - np.sum((reduced.gradient @ root) ** 2)
+    cost = max(cost, at.cost - credit)
+
+    normaliser = np.log(problem.precision).sum() / 2
+    for track, system in zip(problem.tracks, equations.systems, strict=True):
+        normaliser += np.linalg.slogdet(system.jacobian[:, :, len(problem.scale) :])[1].sum()
+        firmness = 1 if track.weights is None else track.weights
+        normaliser += np.sum(track.seen * np.log(firmness / problem.noise))
+    value = normaliser - (cost + log_det) / 2
+    return Laplace(float(value) if np.isfinite(value) else -np.inf, log_det, root)

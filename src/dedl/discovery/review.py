@@ -1,0 +1,108 @@
+"""What the user should be told about a learned field."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from dedl.arrays import Array
+from dedl.data.series import Series
+from dedl.discovery.evidence import Fit
+from dedl.discovery.network import Network
+from dedl.discovery.noise import outliers
+from dedl.discovery.tuning import unexplained_motion
+from dedl.problems.outcome import FittedRun
+
+STRAYED = 0.5  # of a state's spread, between the rollout and the fitted states
+UNEXPLAINED = 0.2  # of a state's slope
+MOSTLY_NOISE = 0.7  # of a column's spread
+MOST_LISTED = 5
+FEW_TIMES, FEW_SAMPLES_A_WEIGHT = 12, 4
+
+
+def rollout_warnings(
+    network: Network, experiments: Sequence[Series], runs: Sequence[FittedRun], paths: list[Array]
+) -> list[str]:
+    """At most one warning, on the first of the free rollouts `paths` to go wrong."""
+    spread = np.nanstd(np.vstack([series.values for series in experiments]), axis=0)
+    allowed = STRAYED * spread + 1e-6 * np.abs(network.high)
+    faults: dict[str, list[Any]] = {
+        "blows up at t = {:.4g}. Do not forecast with this field.": [
+            ~np.isfinite(path).all(axis=1) for path in paths
+        ],
+        "leaves the range of the data at t = {:.4g}. Trust only shorter forecasts.": [
+            network.outside(path) for path in paths
+        ],
+        "parts from the data at t = {:.4g}. Either the system is chaotic or the field is "
+        "imperfect; trust only shorter forecasts.": [
+            np.any(np.abs(path - run.states) > allowed, axis=1)
+            for path, run in zip(paths, runs, strict=True)
+        ],
+    }
+    for fault, rows in faults.items():
+        for series, wrong in zip(experiments, rows, strict=True):
+            if wrong.any():
+                where = f" of experiment '{series.label}'" if series.label else ""
+                when = series.times[np.argmax(wrong)]
+                return [
+                    f"Solved with no data from the start{where}, the field {fault.format(when)}"
+                ]
+    return []
+
+
+def fit_warnings(best: Fit, closest: Fit, rough: bool, exhausted: bool) -> list[str]:
+    """`best` is reported. If it is `rough`, it forecasts better than `closest`, which has slack."""
+    data = best.structure.vocabulary.data
+    names, warnings = np.array(data.series[0].names), []
+    if not best.converged:
+        warnings.append("The fit did not converge.")
+    if exhausted:
+        warnings.append("The search for terms used its whole budget; a better field may exist.")
+
+    if data.neglected > 0.01:
+        warnings.append(
+            f"The states were reduced to their {len(names)} leading modes, which leaves out "
+            f"{data.neglected:.0%} of their variation."
+        )
+    if (lawless := unexplained_motion(closest) > UNEXPLAINED).any():
+        alone = len(names) == 1 and not data.series[0].inputs
+        warnings.append(
+            f"No function of the given columns was found that explains how "
+            f"{', '.join(names[lawless])} changes. "
+            + ("A single state can only rise or only fall. " if alone else "")
+            + "A state or an input may be missing (a velocity, a forcing, time itself), or the "
+            "system may be disturbed at random. The band may be too narrow."
+        )
+    if rough and not lawless.any():
+        warnings.append("No field was found that fits within the noise; the residuals have trends.")
+    spread = np.nanstd(np.vstack([series.values for series in data.series]), axis=0)
+    if (noisy := (closest.problem.noise > MOSTLY_NOISE * spread) & (spread > 0.01)).any():
+        warnings.append(
+            f"Most of the variation in {', '.join(names[noisy])} was taken for noise. If it is "
+            "real, it is sampled too coarsely or driven by something that is not in the table."
+        )
+    times = sum(len(np.unique(series.times)) for series in data.series)
+    samples = sum(int(track.seen.sum()) for track in best.problem.tracks)
+    if times < FEW_TIMES or samples < FEW_SAMPLES_A_WEIGHT * len(best.point.theta):
+        warnings.append(
+            f"Many fields fit {samples} values at {times} times. This is one of the simplest, "
+            "and says little about states far from the data."
+        )
+    return warnings
+
+
+def outlier_warnings(best: Fit, experiments: Sequence[Series]) -> list[str]:
+    names = best.structure.vocabulary.data.series[0].names
+    places = [
+        f"t = {time:.6g}" + (f" in experiment '{series.label}'" if series.label else "")
+        for series in experiments
+        for time in series.times
+    ]
+    listed = [f"{names[state]} at {places[row]}" for row, state in np.argwhere(outliers(best))]
+    if not listed:
+        return []
+    more = f", and {len(listed) - MOST_LISTED} more" if len(listed) > MOST_LISTED else ""
+    return [
+        "Lone values far from their neighbours were given almost no weight: "
+        f"{', '.join(listed[:MOST_LISTED])}{more}."
+    ]

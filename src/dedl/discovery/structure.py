@@ -1,0 +1,157 @@
+"""Which weights of a layer are in use, and how likely that is before the data are seen."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import combinations_with_replacement
+from math import comb, log
+from typing import Any
+
+import numpy as np
+
+from dedl.arrays import Array
+from dedl.discovery.standard import Standard
+from dedl.discovery.terms import Layer, Term
+
+MAX_DEGREE = 5
+MAX_MONOMIALS = 36  # in each equation, unless those up to degree two are more
+MAX_QUADRATIC_VARIABLES = 13
+OUTER_SPREAD = 2.0  # of a term's contribution, in root mean squares of the slope
+INNER_SPREAD = {None: 1.0, "tanh": 1.5, "softsign": 2.5, "sin": 2.5}
+# In nats. Rates saturate more often than they repeat.
+UNIT_CHARGE = {"tanh": 1.0, "softsign": 1.0, "sin": 3.0}
+
+
+@dataclass(frozen=True, eq=False)
+class Vocabulary:
+    """The terms on offer for some data, their natural sizes and their prices."""
+
+    data: Standard
+    _sizes: dict[tuple[int, ...], float] = field(default_factory=dict)
+
+    @cached_property
+    def centre(self) -> Array:
+        return self.data.variables.mean(axis=0)
+
+    @cached_property
+    def varying(self) -> list[int]:
+        """A variable that never changes can explain nothing."""
+        return np.flatnonzero(np.ptp(self.data.variables, axis=0) > 1e-9).tolist()
+
+    @cached_property
+    def monomials(self) -> tuple[Term, ...]:
+        d = len(self.varying)
+        affordable = [k for k in range(MAX_DEGREE + 1) if comb(d + k, k) <= MAX_MONOMIALS]
+        top = max(*affordable, 2 if d <= MAX_QUADRATIC_VARIABLES else 1)
+        return tuple(
+            Term(factors)
+            for degree in range(top + 1)
+            for factors in combinations_with_replacement(self.varying, degree)
+        )
+
+    def size(self, term: Term) -> float:
+        """The root mean square of the term's monomial on the data."""
+        if term.factors not in self._sizes:
+            values = self.data.variables[:, list(term.factors)].prod(axis=1)
+            self._sizes[term.factors] = float(np.sqrt(np.mean(values**2))) or 1.0
+        return self._sizes[term.factors]
+
+    def charges(self, term: Term) -> Array:
+        """Minus the log prior odds of using each weight in the term's row.
+
+        A choice among many costs the log of their number, and a higher degree costs more. A hidden
+        unit's own price falls on its bias, which every unit has.
+        """
+        r, d, degree = len(self.data.speeds), len(self.centre), len(term.factors)
+        choices = log(comb(d + degree - 1, degree))
+        if term.activation is None:
+            # A rate depends on its own state more often than on any other.
+            foreign = [degree > 0 and state not in term.factors for state in range(r)]
+            return np.r_[choices + 0.5 * degree**1.5 + 0.7 * np.array(foreign), np.zeros(d + 1)]
+        own = UNIT_CHARGE[term.activation] + choices + 2 * degree
+        return np.r_[np.full(r, log(r) + 0.5), np.full(d, log(d)), own]
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """A layer as a field for the solver, in standard units.
+
+    Its weights form a matrix (K, r + d + 1), as in `Network`. Theta holds those that are `used`,
+    each in its natural size, and the rest are zero, or for inner weights as in `held`.
+    """
+
+    vocabulary: Vocabulary
+    terms: Sequence[Term]
+    used: Array
+    held: Array | None = None
+
+    @cached_property
+    def layer(self) -> Layer:
+        return Layer(tuple(self.terms), self.vocabulary.centre)
+
+    @property
+    def rank(self) -> int:
+        return len(self.vocabulary.data.speeds)
+
+    @cached_property
+    def sizes(self) -> Array:
+        sizes = np.ones(self.used.shape)
+        of_terms = np.array([self.vocabulary.size(term) for term in self.terms])
+        sizes[:, : self.rank] = self.vocabulary.data.speeds / of_terms[:, None]
+        return sizes
+
+    @cached_property
+    def charges(self) -> Array:
+        """(p,)"""
+        return np.array([self.vocabulary.charges(term) for term in self.terms])[self.used]
+
+    @cached_property
+    def key(self) -> tuple[tuple[str, bytes], ...]:
+        """Equal for structures that differ only in the order of their terms."""
+        rows = zip(self.terms, self.used, strict=True)
+        return tuple(sorted((repr(term), used.tobytes()) for term, used in rows))
+
+    @cached_property
+    def places(self) -> tuple[Array, ...]:
+        """The row (p,) and the column (p,) of each entry of theta."""
+        return np.nonzero(self.used)
+
+    def precision(self, spreads: Array, theta: Array) -> Array:
+        """(p,) of the prior, given the `spreads` (r,) of each equation's outer weights.
+
+        It widens to a large inner weight of `theta`, since an angle may make many turns.
+        """
+        widths = np.empty(self.used.shape)
+        widths[:] = np.array([INNER_SPREAD[term.activation] for term in self.terms])[:, None]
+        widths = np.maximum(widths, np.abs(self.matrix(theta)) / 2)
+        widths[:, : self.rank] = spreads
+        return widths[self.used] ** -2
+
+    def matrix(self, theta: Array) -> Array:
+        """Theta (..., p) in its places (..., K, r + d + 1), still in natural sizes."""
+        matrix = np.zeros((*theta.shape[:-1], *self.used.shape))
+        if self.held is not None:
+            matrix[..., self.rank :] = self.held
+        matrix[..., self.used] = theta
+        return matrix
+
+    def __call__(self, t: Any, x: Array, theta: Array, u: Array | None = None) -> Array:
+        weights = self.matrix(theta) * self.sizes
+        z = x if u is None else np.concatenate([x, u], axis=-1)
+        return self.layer(z, weights[:, self.rank :]) @ weights[:, : self.rank]
+
+    def linearize(
+        self, t: Any, x: Array, theta: Array, u: Array | None = None
+    ) -> tuple[Array, Array, Array]:
+        r, weights = self.rank, self.matrix(theta) * self.sizes
+        z, outer = x if u is None else np.hstack([x, u]), weights[:, :r]
+        values, by_bias, by_variable = self.layer.linearize(z, weights[:, r:], outer)
+        rows, columns = self.places
+        by_theta = np.zeros((len(x), r, len(theta)))
+        own = np.flatnonzero(columns < r)
+        by_theta[:, columns[own], own] = values[:, rows[own]] * self.sizes[rows[own], columns[own]]
+        if len(own := np.flatnonzero(columns >= r)):
+            levers = np.column_stack([z - self.layer.centre, np.ones(len(z))])
+            change = by_bias[:, rows[own]] * levers[:, columns[own] - r]
+            by_theta[:, :, own] = change[:, None, :] * outer[rows[own]].T
+        return values @ outer, by_variable[:, :, :r], by_theta

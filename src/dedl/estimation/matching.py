@@ -1,0 +1,60 @@
+"""A start pieced together from the slopes of the smoothed data, where every state is observed.
+
+With the states held at the data, equations that share no parameter are separate problems. A large
+model has too many for one random start to get all right, but each can take its own best of many.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from dedl.arrays import Array
+from dedl.estimation.stage import ROUGH, filters_are_stale
+from dedl.estimation.starts import Start, first_point
+from dedl.estimation.study import LEAST_NOISE, Study
+from dedl.solvers.collocation.problem import Point, Problem, with_stiff_filters
+from dedl.solvers.collocation.solver import minimize
+
+
+def matched_start(study: Study, starts: Iterable[Start]) -> Start:
+    first, *others = starts
+    smoothed = first_point(study, first, simulated=False)
+    problem = _held_to(study, smoothed)
+    equation_groups, parameter_groups = _groups(study)
+    phi, least = smoothed.theta.copy(), np.full(equation_groups.max() + 1, np.inf)
+    for start in (first, *others):
+        matched = _match(problem, replace(smoothed, theta=study.coordinates.inward(start.theta)))
+        defects = problem.evaluate(replace(smoothed, theta=matched)).defects
+        costs = np.bincount(equation_groups, sum(np.sum(part**2, axis=(0, 1)) for part in defects))
+        improved = np.isin(parameter_groups, np.flatnonzero(costs < least))
+        phi[improved], least = matched[improved], np.fmin(costs, least)
+    return replace(first, theta=study.coordinates.outward(phi))
+
+
+def _groups(study: Study) -> tuple[Array, Array]:
+    """A label for each equation (n,) and each parameter (p,), equal where they are linked."""
+    symbols = study.model.symbols[2]
+    uses = np.array([[e.has(symbol) for symbol in symbols] for e in study.model.expressions], int)
+    labels = connected_components(uses @ uses.T, directed=False)[1]
+    return labels, labels[uses.argmax(axis=0)]
+
+
+def _held_to(study: Study, point: Point) -> Problem:
+    """The problem whose data are `point` at every node, and far firmer than the equations."""
+    problem = study.softened(study.problem(point.states), point, ROUGH.softness)
+    tracks = tuple(
+        replace(track, series=replace(track.series, times=track.grid.times, values=states))
+        for track, states in zip(problem.tracks, point.states, strict=True)
+    )
+    return replace(problem, tracks=tracks, noise=LEAST_NOISE * problem.scale, slack=1e-4)
+
+
+def _match(problem: Problem, point: Point) -> Array:
+    for _ in range(3):
+        problem = with_stiff_filters(problem, point)
+        before, point = point, minimize(problem, point, tolerance=1e-3, iterations=30).point
+        if not filters_are_stale(problem, before, point):
+            break
+    return point.theta

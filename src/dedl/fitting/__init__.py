@@ -1,1 +1,0 @@
-"""What every method returns, and forecasts from it."""

@@ -1,1 +1,0 @@
-"""The workflow's config, its grid of experiments, and one entry point a rule."""

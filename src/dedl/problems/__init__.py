@@ -1,0 +1,1 @@
+"""A model, its experiments, measurements and noise: one likelihood."""

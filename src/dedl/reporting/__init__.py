@@ -1,1 +1,0 @@
-"""Figures, tables and LaTeX. The only package that imports matplotlib."""

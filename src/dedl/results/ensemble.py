@@ -1,0 +1,123 @@
+"""Combine fits of the same data from different seeds.
+
+Members share their data, so their spread measures the optimiser's luck and not the noise. Averaging
+them would give intervals that shrink as members are added. Instead the best member is reported,
+and others that fit about as well can only widen its intervals and its band.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import chdtri
+
+from dedl.arrays import Array
+from dedl.data.series import Series
+from dedl.models.inputs import Inputs
+from dedl.problems.outcome import Estimate, Outcome
+from dedl.solvers.forecast import Forecast, forecast
+
+COMPARABLE_ERROR = 2.0  # without a likelihood, a rival's RMS error is at most this times the best
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    best: Outcome
+    rivals: tuple[Outcome, ...] = ()  # members that differ from the best, and fit about as well
+
+    def forecast(
+        self,
+        times: Array,
+        inputs: Inputs | None = None,
+        *,
+        run: int = 0,
+        initial: Array | None = None,
+        band: bool = True,
+    ) -> Forecast:
+        """The best member's forecast, in a band that holds the band of every rival."""
+        forecasts = [
+            forecast(member, times, inputs, run=run, initial=initial, band=band)
+            for member in (self.best, *(self.rivals if band else ()))
+        ]
+        if len(forecasts) == 1:
+            return forecasts[0]
+        edges = [e for f in forecasts for e in (f.states, f.lower, f.upper) if e is not None]
+        return Forecast(forecasts[0].states, np.fmin.reduce(edges), np.fmax.reduce(edges))
+
+
+def combine(members: Sequence[Outcome], experiments: Sequence[Series]) -> Ensemble:
+    if len(members) == 1:
+        return Ensemble(members[0])
+    counts = sum(np.isfinite(series.values).sum(axis=0) for series in experiments)
+    deviances = [_deviance(member, experiments, np.asarray(counts)) for member in members]
+    chosen = min(range(len(members)), key=lambda i: (not members[i].converged, deviances[i]))
+    best = members[chosen]
+    if _has_likelihood(best):
+        margin = chdtri(max(len(best.parameters), 1), 0.05)
+    else:
+        margin = 2 * np.log(COMPARABLE_ERROR) * np.sum(counts)
+    comparable = [
+        member
+        for member, deviance in zip(members, deviances, strict=True)
+        if member.converged == best.converged and deviance <= deviances[chosen] + margin
+    ]
+    rivals = tuple(member for member in comparable if not _agree(best, member))
+    parameters = {
+        name: _widened(entry, [rival.parameters[name] for rival in rivals])
+        for name, entry in best.parameters.items()
+    }
+    warnings = list(best.warnings)
+    if widened := [name for name, entry in parameters.items() if entry != best.parameters[name]]:
+        warnings.append(
+            f"Members found different values of {', '.join(widened)} that fit about equally well. "
+            "The intervals cover them all; the standard errors are the best member's."
+        )
+    estimates = {name: [m.parameters[name].estimate for m in members] for name in parameters}
+    record = {
+        "members": len(members),
+        "converged": sum(bool(member.converged) for member in members),
+        "comparable": len(comparable),
+        "best": chosen,
+        "estimates": estimates,
+    }
+    details = best.details | {"ensemble": record}
+    return Ensemble(
+        replace(best, parameters=parameters, warnings=tuple(warnings), details=details), rivals
+    )
+
+
+def _has_likelihood(outcome: Outcome) -> bool:
+    return (outcome.task, outcome.method) == ("estimate", "refined")
+
+
+def _deviance(member: Outcome, experiments: Sequence[Series], counts: Array) -> float:
+    """Minus twice the log-likelihood of Gaussian errors, which no column's unit can sway."""
+    seen = counts > 0
+    if _has_likelihood(member):
+        variances = np.array([member.noise.get(name, np.nan) for name in experiments[0].names]) ** 2
+    else:
+        variances = np.zeros(len(counts))
+        for run, series in enumerate(experiments):
+            solved = forecast(member, series.times, series.inputs, run=run, band=False).states
+            squares = np.where(np.isnan(series.values), 0, (solved - series.values) ** 2)
+            variances += squares.sum(axis=0) / np.maximum(counts, 1)
+    deviance = counts[seen] @ np.log(np.maximum(variances[seen], np.finfo(float).tiny))
+    return float(deviance) if np.isfinite(deviance) else np.inf
+
+
+def _agree(best: Outcome, other: Outcome) -> bool:
+    """Whether both found the same optimum, as far as the data can tell."""
+    if other is best or not _has_likelihood(best):
+        return other is best
+    return all(
+        abs(other.parameters[name].estimate - entry.estimate) <= 0.1 * entry.stderr
+        for name, entry in best.parameters.items()
+        if entry.stderr is not None
+    )
+
+
+def _widened(entry: Estimate, others: list[Estimate]) -> Estimate:
+    if entry.interval is None:
+        return entry
+    ends = [end for each in (entry, *others) for end in each.interval or (each.estimate,)]
+    return replace(entry, interval=(min(ends), max(ends)))

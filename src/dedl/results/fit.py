@@ -1,0 +1,148 @@
+"""A finished fit, and the folder that holds it."""
+
+import json
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from dedl.data.dataset import Dataset
+from dedl.data.reading import Reading
+from dedl.errors import InputError
+from dedl.problems.outcome import Estimate
+from dedl.results.ensemble import Ensemble
+from dedl.results.prediction import predict
+from dedl.results.settings import Settings
+from dedl.results.store import export_outcome, restore_outcome
+from dedl.results.summary import FORMAT, record, summary
+from dedl.results.times import Times, solution_table, write_csv
+from dedl.storage import DamagedArchive, load_archive, replacing, save_archive, write_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+ARCHIVE = "fit.npz"
+FILES = ("result.json", "fit.csv", "fit.png", ARCHIVE)
+
+
+class Fit:
+    """What `estimate`, `discover` and `load` return."""
+
+    def __init__(self, ensemble: Ensemble, dataset: Dataset, settings: Settings) -> None:
+        self._ensemble, self._dataset, self._settings = ensemble, dataset, settings
+
+    @property
+    def converged(self) -> bool:
+        return bool(self._ensemble.best.converged)
+
+    @property
+    def parameters(self) -> dict[str, Estimate]:
+        """By name, each with `estimate`, `stderr`, `interval` and `status`."""
+        return dict(self._ensemble.best.parameters)
+
+    @property
+    def sse(self) -> float:
+        return float(self._ensemble.best.sse)
+
+    @property
+    def noise(self) -> dict[str, float]:
+        return dict(self._ensemble.best.noise)
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._ensemble.best.warnings)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of result.json."""
+        return record(self._ensemble.best, self._dataset, self._settings)
+
+    def summary(self) -> str:
+        return summary(self._ensemble.best, self._dataset)
+
+    __repr__ = summary
+
+    def predict(
+        self,
+        times: Times,
+        initial: Mapping[str, float] | None = None,
+        *,
+        experiment: str | None = None,
+        band: bool = False,
+        **reading: Any,
+    ) -> pd.DataFrame:
+        """Solve with no data, from the fitted start or from `initial` at the first of `times`.
+
+        `times` is "START:STOP:STEP", numbers, or a file or frame whose times and inputs are used.
+        """
+        with threadpool_limits(1):
+            return predict(
+                self._ensemble, self._dataset, times, initial, experiment, band, Reading(**reading)
+            )
+
+    def plot(self, path: str | Path | None = None) -> "Figure":
+        """The data, the fit, its band and the residuals. `path` may be a PNG, PDF or SVG file."""
+        from dedl.results.plot import plot_fit
+
+        with threadpool_limits(1):
+            return plot_fit(self._ensemble, self._dataset, None if path is None else Path(path))
+
+    def save(self, directory: str | Path) -> None:
+        """Write the result folder. No earlier file is replaced until all the new ones are whole."""
+        check_folder(Path(directory))
+        with ExitStack() as stack:
+            result, table, picture, archive = (
+                stack.enter_context(replacing(Path(directory) / name)) for name in FILES
+            )
+            write_text(result, json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n")
+            write_csv(self._solution(), table)
+            self.plot(picture)
+            members = [self._ensemble.best, *self._ensemble.rivals]
+            content = {
+                "format": FORMAT,
+                "members": [export_outcome(member) for member in members],
+                "dataset": self._dataset.export(),
+                "settings": asdict(self._settings),
+            }
+            save_archive(archive, content)
+
+    def _solution(self) -> pd.DataFrame:
+        parts = []
+        for run, series in enumerate(self._dataset.experiments):
+            times = np.unique(series.times)
+            states = self._ensemble.forecast(times, series.inputs, run=run, band=False).states
+            parts.append((series.label, times, dict(zip(series.names, states.T, strict=True))))
+        return solution_table(parts)
+
+
+def check_folder(directory: Path) -> None:
+    """Find what would stop a save, so that it can be said before a long fit."""
+    existing = next(path for path in [directory, *directory.absolute().parents] if path.exists())
+    if not existing.is_dir():
+        raise InputError(f"{existing} is a file, and the result needs a folder. Choose another.")
+    for name in FILES:
+        if (directory / name).is_dir():
+            raise InputError(f"{directory / name} is a folder. Move it, or save elsewhere.")
+
+
+def load(directory: str | Path) -> Fit:
+    """Open a result folder of this release or any earlier one."""
+    path = Path(directory) / ARCHIVE
+    if not path.is_file():
+        raise InputError(
+            f"{directory} is not a result folder: it has no {ARCHIVE}. Give the folder that "
+            "estimate or discover wrote."
+        )
+    try:
+        content = load_archive(path)
+        if content["format"] > FORMAT:
+            raise InputError(f"{directory} was written by a later release. Upgrade dedl.")
+        best, *rivals = map(restore_outcome, content["members"])
+        dataset, settings = Dataset.restore(content["dataset"]), Settings(**content["settings"])
+    except (DamagedArchive, KeyError, TypeError) as cause:
+        raise InputError(f"{path} is damaged. Run the fit again.") from cause
+    return Fit(Ensemble(best, tuple(rivals)), dataset, settings)

@@ -1,0 +1,44 @@
+"""How to fit: the choices that the command line, Python and the workflow share."""
+
+from dataclasses import dataclass
+from numbers import Integral
+
+from dedl.errors import InputError, suggest
+
+MAX_MEMBERS = 1000
+
+# Imported on demand, so that neither method pays for the other's imports.
+METHOD_MODULES = {
+    ("estimate", "refined"): "dedl.estimation.estimate",
+    ("discover", "refined"): "dedl.discovery.discover",
+    ("estimate", "paper"): "dedl.paper.own_data",
+    ("discover", "paper"): "dedl.paper.own_data",
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str = "refined"
+    scheme: str | None = None
+    seed: int = 0
+    ensemble: int = 1
+    weights: str = "per-column"
+    profile: bool = False
+
+    def __post_init__(self) -> None:
+        allowed = {"method": ("refined", "paper"), "weights": ("per-column", "equal")}
+        for name, choices in allowed.items():
+            if (chosen := getattr(self, name)) not in choices:
+                raise InputError(f"{name} cannot be '{chosen}'. {suggest(str(chosen), choices)}")
+        check_whole("seed", self.seed, 0, 2**31 - 1)
+        check_whole("ensemble", self.ensemble, 1, MAX_MEMBERS)
+        if self.profile and self.method == "paper":
+            raise InputError(
+                "the paper's method has no likelihood to profile. Leave out --profile, or use "
+                "--method refined."
+            )
+
+
+def check_whole(name: str, value: int, least: int, most: int) -> None:
+    if not isinstance(value, Integral) or not least <= value <= most:
+        raise InputError(f"{name} must be a whole number from {least} to {most}, not {value!r}.")

@@ -1,0 +1,171 @@
+"""A fit as a record for programs, and as text for people."""
+
+import math
+import textwrap
+from dataclasses import asdict
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from dedl.data.dataset import Dataset
+from dedl.escape import printable
+from dedl.problems.outcome import Estimate, Outcome
+from dedl.results.settings import Settings
+
+FORMAT = 1
+STRONG_CORRELATION = 0.95
+_WIDTH = 100
+_LONGEST_EQUATION = 400
+_DETAILS = ("equations", "starts", "starts_agreed", "ensemble")
+
+
+def record(outcome: Outcome, dataset: Dataset, settings: Settings) -> dict[str, Any]:
+    """The content of result.json."""
+    names, correlation = list(outcome.parameters), None
+    if outcome.correlation is not None:
+        rows = [dict(zip(names, row, strict=True)) for row in outcome.correlation]
+        correlation = dict(zip(names, rows, strict=True))
+    content = {
+        "format": FORMAT,
+        "task": outcome.task,
+        "method": outcome.method,
+        "converged": outcome.converged,
+        "parameters": {name: asdict(entry) for name, entry in outcome.parameters.items()},
+        "sse": outcome.sse,
+        "noise": outcome.noise,
+        "warnings": outcome.warnings,
+        "notes": dataset.notes,
+        "correlation": correlation,
+        **{key: outcome.details.get(key) for key in _DETAILS},
+        "states": outcome.dynamics.states,
+        "inputs": outcome.dynamics.inputs,
+        "observations": _observations(dataset),
+        "time_unit": dataset.axis.unit or None,
+        "settings": asdict(settings),
+        "version": version("dedl-workflow"),
+    }
+    return _plain(content)
+
+
+def _plain(value: Any) -> Any:
+    """Strict JSON, which has null where Python has NaN."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _observations(dataset: Dataset) -> int:
+    return sum(int(np.isfinite(series.values).sum()) for series in dataset.experiments)
+
+
+def summary(outcome: Outcome, dataset: Dataset) -> str:
+    blocks = [_wrapped(headline(outcome, dataset))]
+    if outcome.parameters:
+        blocks.append(_aligned(parameter_rows(outcome)))
+    blocks.append([line for equation in learned(outcome) for line in _wrapped(equation)])
+    blocks.append([line for fact in facts(outcome, dataset) for line in _wrapped(fact)])
+    remarks = [f"Note: {note}" for note in dataset.notes]
+    remarks += [f"Warning: {warning}" for warning in outcome.warnings]
+    blocks.append([line for remark in remarks for line in _wrapped(remark)])
+    return "\n\n".join("\n".join(map(printable, block)) for block in blocks if block)
+
+
+def headline(outcome: Outcome, dataset: Dataset) -> str:
+    task = "Estimation" if outcome.task == "estimate" else "Discovery"
+    method = "the refined method" if outcome.method == "refined" else "the paper's method"
+    runs = len(dataset.experiments)
+    observed = (
+        ", ".join(outcome.noise) if len(outcome.noise) <= 8 else f"{len(outcome.noise)} states"
+    )
+    source = f"{_observations(dataset)} values of {observed}"
+    source += f" in {runs} experiments" if runs > 1 else ""
+    verdict = "converged" if outcome.converged else "NOT CONVERGED"
+    return f"{task} by {method} from {source}: {verdict}."
+
+
+def learned(outcome: Outcome) -> list[str]:
+    """The discovered equations, where the method can write them down."""
+    return [
+        f"d{state}/dt = {text if len(text) <= _LONGEST_EQUATION else '(long; see result.json)'}"
+        for state, text in (outcome.details.get("equations") or {}).items()
+    ]
+
+
+def parameter_rows(outcome: Outcome) -> list[list[str]]:
+    """A header, and a row for each parameter."""
+    header = ["parameter", "estimate", "std. error", "95% interval", "status"]
+    rows = [[name, *_rounded(entry), entry.status] for name, entry in outcome.parameters.items()]
+    if (ensemble := outcome.details.get("ensemble")) and outcome.method == "paper":
+        header.insert(-1, "range of members")
+        for row, estimates in zip(rows, ensemble["estimates"].values(), strict=True):
+            row.insert(-1, f"{min(estimates):.5g} to {max(estimates):.5g}")
+    return [header, *rows]
+
+
+def _rounded(entry: Estimate) -> list[str]:
+    """As many digits as reach the second of the standard error, and at least four."""
+    digits = 5
+    if entry.estimate and entry.stderr and math.isfinite(entry.estimate / entry.stderr):
+        digits = min(max(4, math.ceil(math.log10(abs(entry.estimate) / entry.stderr)) + 2), 10)
+
+    def shown(value: float, digits: int = digits) -> str:
+        if value == 0 or 10 ** (digits - 1) <= abs(value) < 1e6:
+            return f"{value:.0f}"
+        return f"{value:#.{digits}g}".removesuffix(".")
+
+    interval = " to ".join(map(shown, entry.interval)) if entry.interval else "-"
+    return [
+        shown(entry.estimate),
+        "-" if entry.stderr is None else shown(entry.stderr, 3),
+        interval,
+    ]
+
+
+def facts(outcome: Outcome, dataset: Dataset) -> list[str]:
+    noise = [
+        f"{name} {level:.3g} {dataset.units.get(name, '')}".strip()
+        for name, level in outcome.noise.items()
+    ]
+    sse = f"{outcome.sse:.6g}" if math.isfinite(outcome.sse) else "none; the solution blows up"
+    lines = [f"Sum of squared errors: {sse}", f"Noise (standard deviation): {', '.join(noise)}"]
+    details = outcome.details
+    if dataset.axis.unit:
+        lines.append(f"Unit of time: {dataset.axis.unit}")
+    if "starts_agreed" in details:
+        lines.append(f"Starts that agreed: {details['starts_agreed']} of {details['starts']}")
+    if ensemble := details.get("ensemble"):
+        lines.append(
+            f"Ensemble: member {ensemble['best']} is the best of {ensemble['members']}; "
+            f"{ensemble['converged']} converged, and {ensemble['comparable']} fit about as well"
+        )
+    if outcome.correlation is not None:
+        names, strength = list(outcome.parameters), np.abs(np.nan_to_num(outcome.correlation))
+        pairs = np.argwhere(np.triu(strength, 1) > STRONG_CORRELATION)
+        strongest = sorted(map(tuple, pairs), key=lambda pair: -strength[pair])[:6]
+        listed = [
+            f"{names[i]} and {names[j]} {outcome.correlation[i, j]:.3f}" for i, j in strongest
+        ]
+        if listed:
+            lines.append(f"Strongest correlations: {'; '.join(listed)}")
+    return lines
+
+
+def _wrapped(text: str) -> list[str]:
+    return textwrap.wrap(
+        text, _WIDTH, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
+    )
+
+
+def _aligned(rows: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    sides = ["<", *">" * (len(widths) - 2), "<"]
+    return [
+        "   ".join(f"{cell:{side}{n}}" for cell, side, n in zip(row, sides, widths, strict=True))
+        .rstrip()
+        for row in [rows[0], ["-" * width for width in widths], *rows[1:]]
+    ]  # fmt: skip

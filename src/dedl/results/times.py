@@ -1,0 +1,112 @@
+"""The times to solve at, and the table that comes back."""
+
+import re
+from collections.abc import Mapping, Sequence
+from decimal import Decimal, InvalidOperation
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from dedl.arrays import Array
+from dedl.data.dataset import Dataset, read_schedule
+from dedl.data.reading import Reading
+from dedl.data.series import Series
+from dedl.data.table import Source
+from dedl.data.timeline import TimeAxis
+from dedl.errors import InputError, suggest
+from dedl.escape import csv_text
+from dedl.storage import write_text
+
+MAX_TIMES = 2_000_000
+
+Times = Source | Sequence[float] | Array
+
+
+def read_times(
+    times: Times, reading: Reading, inputs: Sequence[str], like: TimeAxis | None = None
+) -> Dataset:
+    """`START:STOP:STEP`, numbers, or a table. Only a table brings inputs and experiments."""
+    if (
+        isinstance(times, str)
+        and re.fullmatch(r"[^:/\\]*:[^/\\]*", times)
+        and not Path(times).exists()
+    ):
+        grid = _span(times)
+    elif isinstance(times, Source):
+        return read_schedule(times, reading, inputs, like)
+    else:
+        try:
+            grid = np.sort(np.asarray(times, float))
+        except (TypeError, ValueError):
+            grid = np.empty(0)
+        if grid.ndim != 1 or not len(grid) or not np.isfinite(grid).all():
+            raise InputError("times must be START:STOP:STEP, a table, or a list of finite numbers.")
+    return Dataset((Series((), grid, np.empty((len(grid), 0))),), TimeAxis(), {})
+
+
+def _span(text: str) -> Array:
+    try:
+        start, stop, step = map(Decimal, text.split(":"))
+        valid = np.isfinite([float(start), float(stop)]).all() and 0 < float(step) < np.inf
+    except (InvalidOperation, ValueError):
+        valid = False
+    if not valid or stop < start:
+        raise InputError(
+            f"--times {text}: expected START:STOP:STEP with STOP after START and a positive STEP, "
+            "as in 0:10:0.1, or a data file."
+        )
+    if (stop - start) / step >= MAX_TIMES:
+        raise InputError(f"--times {text}: over the limit of {MAX_TIMES:,} times. Lengthen STEP.")
+    # In decimal, so that the third step of 0.1 is 0.3.
+    grid = [float(start + i * step) for i in range(int((stop - start) // step) + 1)]
+    if len(grid) > 1 and float(stop) - grid[-1] < 1e-6 * float(step):
+        grid.pop()
+    return np.unique([*grid, float(stop)])
+
+
+def checked_values(what: str, given: Mapping[str, float], names: Sequence[str]) -> dict[str, float]:
+    """`given` as finite numbers under known names, where `x(0)` is another name for x."""
+    values = {}
+    for key, value in dict(given).items():
+        name = key if key in names else str(key).removesuffix("(0)")
+        if name not in names:
+            raise InputError(f"{what}: unknown name '{key}'. {suggest(name, names)}")
+        try:
+            values[name] = float(value)
+        except (TypeError, ValueError):
+            values[name] = np.nan
+        if not np.isfinite(values[name]):
+            raise InputError(f"{what}: {key} must be a finite number, not '{value}'.")
+    return values
+
+
+def solution_table(parts: Sequence[tuple[str, Array, Mapping[str, Array]]]) -> pd.DataFrame:
+    """From each experiment's label, times and columns. Labels appear if there are several."""
+    frames = [pd.DataFrame({"t": times, **columns}) for _, times, columns in parts]
+    if len(parts) > 1:
+        for frame, (label, _, _) in zip(frames, parts, strict=True):
+            frame.insert(frame.shape[1], "experiment", label, allow_duplicates=True)
+    return pd.concat(frames, ignore_index=True)
+
+
+def csv_of(table: pd.DataFrame) -> str:
+    safe = table.rename(columns=csv_text)
+    for i, dtype in enumerate(safe.dtypes):
+        if dtype.kind != "f":
+            safe.isetitem(i, safe.iloc[:, i].map(csv_text).to_numpy())
+    return safe.to_csv(index=False, lineterminator="\n")
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    write_text(path, csv_of(table))
+
+
+def blow_up_warning(times: Array, states: Array) -> str | None:
+    if np.isfinite(states).all():
+        return None
+    lost = times[np.isnan(states).any(axis=1)]
+    return (
+        f"The solution blows up or leaves the model's domain: {len(lost)} row(s) from "
+        f"t = {lost[0]:g} are empty."
+    )

@@ -1,0 +1,1 @@
+"""Numerical schemes, integration and collocation."""

@@ -1,0 +1,1 @@
+"""What Snakemake runs: the config, one entry point a rule, and the studies."""

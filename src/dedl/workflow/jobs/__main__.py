@@ -1,0 +1,44 @@
+"""Run one job: python -m dedl.workflow.jobs SPEC --input FILE... --output FILE..."""
+
+import argparse
+import gc
+import json
+import os
+import shlex
+import sys
+from importlib import import_module
+from pathlib import Path
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("spec", type=json.loads)
+    parser.add_argument("--input", nargs="*", type=Path, default=[])
+    parser.add_argument("--output", nargs="*", type=Path, default=[])
+    arguments = parser.parse_args()
+
+    # Importing torch makes millions of objects and no garbage; collecting would double its time.
+    gc.disable()
+    job = import_module(f"dedl.workflow.jobs.{arguments.spec['job']}")
+    from dedl.errors import InputError
+    from dedl.storage import DamagedArchive
+
+    gc.freeze()
+    gc.enable()
+    try:
+        job.run(arguments.spec, arguments.input, arguments.output)
+    except DamagedArchive as error:
+        remedy = f"rm {shlex.quote(str(error.path))}"
+        print(f"{error}\nTo rebuild it, run `{remedy}` and repeat your command.", file=sys.stderr)
+        return 2
+    except InputError as error:
+        print(error, file=sys.stderr)
+        return 2
+    return 0
+
+
+if __name__ == "__main__":
+    status = main()
+    sys.stdout.flush()
+    sys.stderr.flush()
+    os._exit(status)  # every output is closed, and unloading torch takes half a second

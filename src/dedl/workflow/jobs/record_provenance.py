@@ -1,0 +1,57 @@
+"""Write provenance.json and the resolved config.yaml."""
+
+import json
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from dedl.storage import load_archive, write_text
+from dedl.workflow.config import validate
+from dedl.workflow.layout import Layout
+from dedl.workflow.provenance import describe
+from dedl.workflow.reproduction import grid
+
+
+def run(spec: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
+    config = validate(spec["config"])
+    layout = Layout(str(outputs[0].parent))
+    groups: dict[tuple[str, str, str], list[dict[str, Any]]] = {}
+    for path, kind in grid.trainings(config, layout).items():
+        groups.setdefault(kind, []).append(_cost(load_archive(Path(path))))
+    seconds = {"paper": 0.0, "refined": 0.0}
+    for (method, _, _), costs in groups.items():
+        seconds[method] += sum(cost["seconds"] for cost in costs)
+    for cell in grid.cells(config):
+        evaluation = load_archive(Path(layout.evaluation(cell)))
+        seconds["refined" if cell.refined else "paper"] += evaluation["cpu_seconds"]
+    record = {
+        **describe(),
+        "cpu_hours": {method: total / 3600 for method, total in seconds.items()},
+        "trainings": [_summary(kind, costs) for kind, costs in groups.items()],
+    }
+    write_text(outputs[0], json.dumps(record, indent=2) + "\n")
+    write_text(outputs[1], yaml.safe_dump(spec["config"], sort_keys=False, default_flow_style=None))
+
+
+def _cost(stored: dict[str, Any]) -> dict[str, Any]:
+    if "stop" in stored:
+        stop = stored["stop"]
+    elif outcome := stored["outcome"]:
+        stop = "converged" if outcome["converged"] else "not converged"
+    else:
+        stop = "diverged"
+    return {"stop": stop, "seconds": stored["cpu_seconds"], "megabytes": stored["peak_megabytes"]}
+
+
+def _summary(kind: tuple[str, str, str], costs: list[dict[str, Any]]) -> dict[str, Any]:
+    seconds = [cost["seconds"] for cost in costs]
+    return {
+        **dict(zip(("method", "stage", "system"), kind, strict=True)),
+        "count": len(costs),
+        "stops": dict(Counter(cost["stop"] for cost in costs).most_common()),
+        "mean_cpu_seconds": sum(seconds) / len(seconds),
+        "most_cpu_seconds": max(seconds),
+        "peak_megabytes": max(cost["megabytes"] for cost in costs),
+    }

@@ -1,0 +1,10 @@
+"""Turn a LaTeX file, the first input, into a PDF."""
+
+from pathlib import Path
+from typing import Any
+
+from dedl.workflow.latex import typeset
+
+
+def run(spec: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
+    typeset(inputs[0], outputs[0])

@@ -1,0 +1,61 @@
+"""`./reproduce` and `dedl reproduce`: make ready, then hand over to Snakemake."""
+
+import os
+import sys
+from pathlib import Path
+from typing import NoReturn
+
+from dedl.workflow import presence, tex
+from dedl.workflow.location import WORKFLOW
+
+USAGE = """\
+usage: reproduce [--quick] [snakemake arguments]
+
+Runs every experiment of the paper and typesets the report, under results/ in this folder.
+
+  reproduce                              the whole paper, on all cores
+  reproduce --quick                      the same rules on small budgets, in results/quick/
+  reproduce table_discovery_lorenz       one table; --list-target-rules names every target
+  reproduce --config ensemble_size=3     change a setting
+  reproduce --profile slurm              on a cluster
+"""
+_ONLY_LOOKS = {"-n", "--dry-run", "--dryrun", "-l", "--list-rules", "--list-target-rules", "--lint"}
+
+
+def snakemake_arguments(given: list[str]) -> list[str]:
+    ours = [f"--snakefile={WORKFLOW / 'Snakefile'}"]
+    theirs = []
+    for argument in given:
+        option, _, value = argument.partition("=")
+        split = value and option in ("--profile", "--configfile", "--configfiles")
+        theirs += [option, value] if split else [argument]
+    if "--profile" not in theirs:
+        ours.append("--cores=all")  # a later --cores wins
+    elif (place := theirs.index("--profile") + 1) < len(theirs):
+        shipped = WORKFLOW / "profiles" / theirs[place].removeprefix("profiles/")
+        if shipped.is_dir() and not Path(theirs[place]).is_dir():
+            theirs[place] = str(shipped)
+    if "--quick" in theirs:
+        theirs.remove("--quick")
+        quick = str(WORKFLOW / "config" / "quick.yaml")
+        # A second --configfile would replace the first, so the overlay joins the user's own.
+        if flags := [i for i, flag in enumerate(theirs) if flag.startswith("--configfile")]:
+            theirs.insert(flags[-1] + 1, quick)
+        else:
+            ours.append(f"--configfile={quick}")
+    return [*ours, *theirs]
+
+
+def main(arguments: list[str]) -> NoReturn:
+    if {"-h", "--help"} & set(arguments):
+        print(USAGE, end="")
+        sys.exit(0)
+    if not _ONLY_LOOKS & set(arguments):
+        tex.install_if_missing()
+        if presence.remove_dead_lock():
+            print("An earlier run was cut off. Carrying on from where it stopped.", file=sys.stderr)
+    os.execv(sys.executable, [sys.executable, "-m", "snakemake", *snakemake_arguments(arguments)])
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

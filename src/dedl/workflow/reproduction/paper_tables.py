@@ -1,0 +1,117 @@
+"""The paper's tables, with its printed values beside ours."""
+
+from typing import Any
+
+from dedl.workflow.reproduction.cell import ENSEMBLE, NO_FINETUNE, NO_PRETRAIN, Cell, label
+from dedl.workflow.reproduction.comparison import Entry, entry
+from dedl.workflow.reproduction.scores import Results, Scores
+from dedl.workflow.reproduction.table import Table
+
+_LEFT_OUT = {NO_PRETRAIN: "Pre-training", NO_FINETUNE: "Fine-tuning"}
+_PHASES = {"pretrain": "pre-training", "finetune": "fine-tuning"}
+
+
+def errors(results: Results, cells: list[Cell]) -> Table:
+    rows = []
+    for scores in _in_order(results, cells):
+        cell, single = scores.cell, scores.cell.variant != ENSEMBLE
+        for i, name in enumerate(scores.error_names):
+            judged = entry(results, cell, "mse", name)
+            discovery, noisy = cell.task == "discovery", float(cell.noise) > 0
+            rows.append(
+                {
+                    **_keys(cell, cells),
+                    "name": name,
+                    "paper": judged.paper,
+                    "reproduced": judged.reproduced,
+                    "ratio": judged.ratio,
+                    "verdict": judged.verdict or None,
+                    "members_below_paper": _rank(judged),
+                    "median_member": None if single else scores.median("mse")[i],
+                    "observations": scores.mean("observations")[i] if noisy else None,
+                    "free_rollout": scores.median("rollout")[i] if discovery and single else None,
+                }
+            )
+    return Table(rows, divergences(results, cells))
+
+
+def errors_and_times(results: Results, cells: list[Cell]) -> Table:
+    """The two phases' training times stand beside a run's first two errors."""
+    table = errors(results, cells)
+    rows = iter(table.rows)
+    for scores in _in_order(results, cells):
+        phases = iter(_PHASES)
+        for _ in scores.error_names:
+            phase = next(phases, None)
+            timed = entry(results, scores.cell, "minutes", phase) if phase else None
+            next(rows).update(
+                observations=None,
+                phase=phase and _PHASES[phase],
+                paper_minutes=timed and timed.paper,
+                minutes=timed and timed.reproduced,
+            )
+    return table
+
+
+def parameters(results: Results, cells: list[Cell]) -> Table:
+    rows = []
+    for scores in _in_order(results, cells):
+        for name, true in scores.parameters.items():
+            initial, estimate, error = (
+                entry(results, scores.cell, quantity, name)
+                for quantity in ("initial", "estimate", "relative_error")
+            )
+            rows.append(
+                {
+                    **_keys(scores.cell, cells),
+                    "name": name,
+                    "true": true,
+                    "paper_initial": initial.paper,
+                    "paper_estimate": estimate.paper,
+                    "paper_error": error.paper,
+                    "initial": initial.reproduced,
+                    "estimate": estimate.reproduced,
+                    "error": error.reproduced,
+                    "verdict": error.verdict or None,
+                    "members_below_paper": _rank(error),
+                }
+            )
+    return Table(rows, divergences(results, cells))
+
+
+def divergences(results: Results, cells: list[Cell]) -> str:
+    failed = [results[cell] for cell in cells if results[cell].diverged]
+    counts = "; ".join(f"{s.diverged} of {s.members} in {s.cell.id}" for s in failed)
+    if not failed:
+        return "No training in this table diverged."
+    return f"Diverged: {counts}. An ensemble's mean leaves these out."
+
+
+def _in_order(results: Results, cells: list[Cell]) -> list[Scores]:
+    def place(cell: Cell) -> tuple[Any, ...]:
+        return cell.task, cell.system, cell.weight, cell.variant, float(cell.noise)
+
+    return [results[cell] for cell in sorted(cells, key=place)]
+
+
+def _keys(cell: Cell, cells: list[Cell]) -> dict[str, str | None]:
+    """The parts of a cell's identity that tell a table's rows apart."""
+
+    def if_varies(part: str, value: str | None) -> str | None:
+        return value if len({getattr(other, part) for other in cells}) > 1 else None
+
+    swept = if_varies("weight", label(cell.weight))
+    return {
+        "task": if_varies("task", cell.task),
+        "system": if_varies("system", cell.system),
+        "left_out": if_varies("variant", _LEFT_OUT.get(cell.variant)),
+        "weight": swept,
+        "noise": None if swept else if_varies("noise", cell.noise),
+        "scheme": None if swept else cell.scheme,
+    }
+
+
+def _rank(judged: Entry) -> str | None:
+    if judged.members is None or judged.members_below is None:
+        return None
+    return f"{judged.members_below} of {len(judged.members)}"

@@ -1,0 +1,112 @@
+"""How the members of one cell did. Tables, figures and verdicts read nothing else."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dedl.arrays import Array
+from dedl.storage import load_archive, save_archive
+from dedl.workflow.reproduction.cell import Cell
+
+
+@dataclass(frozen=True)
+class Scores:
+    """M members, T test times, n states, p parameters. A member that diverged is NaN throughout.
+
+    `measures` has a row for each member. Those that every method has are `mse` (M, k), by the
+    method's own protocol, and `observations` (M, k), the error of the noisy samples; k counts
+    `error_names`. `shown` holds the first member's curves, for figures.
+    """
+
+    cell: Cell
+    names: list[str]
+    error_names: list[str]  # the states, or the one field that they are the nodes of
+    times: Array  # (T,)
+    truth: Array  # (T, n)
+    predictions: Array  # (M, T, n); after aggregation, the members' mean as (1, T, n)
+    stops: list[str]
+    measures: dict[str, Array]
+    shown: dict[str, Any]
+    parameters: dict[str, float] = field(default_factory=dict)  # the true values
+    spread: Array | None = None  # (T, n): the members' standard deviation, after aggregation
+
+    @property
+    def members(self) -> int:
+        return len(self.stops)
+
+    @property
+    def diverged(self) -> int:
+        return self.stops.count("diverged")
+
+    @property
+    def mse(self) -> Array:
+        """(k,): of the single run, or of the ensemble's mean prediction."""
+        return mean_squared_error(self.predictions[0], self.truth, len(self.error_names))
+
+    @property
+    def true_values(self) -> Array:
+        return np.array(list(self.parameters.values()))
+
+    def mean(self, measure: str) -> Array:
+        """Over the members that did not diverge."""
+        return _mean_of_survivors(self.measures[measure], self.stops)
+
+    def median(self, measure: str) -> Array:
+        """Over all members; one that diverged or blew up counts as the worst."""
+        return np.median(np.nan_to_num(self.measures[measure], nan=np.inf, posinf=np.inf), axis=0)
+
+    def relative_error(self, values: Array) -> Array:
+        return np.abs(values / self.true_values - 1)
+
+    def save(self, path: Path, **usage: float) -> None:
+        save_archive(path, {"scores": asdict(self), **usage})
+
+    @classmethod
+    def load(cls, path: Path) -> "Scores":
+        stored = load_archive(path)["scores"]
+        return cls(**{**stored, "cell": Cell(**stored["cell"])})
+
+
+def mean_squared_error(predicted: Array, truth: Array, columns: int) -> Array:
+    """One value for each state, or for all of them together if `columns` is 1."""
+    with np.errstate(over="ignore"):
+        errors = np.mean((predicted - truth) ** 2, axis=0)
+    return errors.mean(keepdims=True) if columns == 1 else errors
+
+
+def aggregate(scores: Scores) -> Scores:
+    """The paper's ensemble: the plain average of the members' predictions."""
+    mean = _mean_of_survivors(scores.predictions, scores.stops)
+    variance = _mean_of_survivors((scores.predictions - mean) ** 2, scores.stops)
+    survivors = scores.members - scores.diverged
+    spread = np.sqrt(variance * survivors / max(survivors - 1, 1))
+    return replace(scores, predictions=mean[None], spread=spread)
+
+
+def _mean_of_survivors(values: Array, stops: list[str]) -> Array:
+    kept = values[np.array(stops) != "diverged"]
+    return kept.mean(axis=0) if len(kept) else np.full(values.shape[1:], np.nan)
+
+
+class Results(dict[Cell, Scores]):
+    """The scores of a run, in the order of its cells."""
+
+    @classmethod
+    def load(cls, paths: Iterable[Path]) -> "Results":
+        return cls((scores.cell, scores) for scores in map(Scores.load, paths))
+
+    def where(self, **parts: Any) -> list[Scores]:
+        """Those of the paper's method, unless `refined=True`, whose cells have these parts."""
+        wanted: Mapping[str, Any] = {"refined": False, **parts}
+        return [
+            scores
+            for cell, scores in self.items()
+            if all(getattr(cell, part) == value for part, value in wanted.items())
+        ]
+
+    def beside(self, scores: Scores, **changes: str) -> Scores | None:
+        """The cell that differs from this one by `changes`, if it was run."""
+        return self.get(replace(scores.cell, **changes))

@@ -1,0 +1,107 @@
+"""A table, which is written once as LaTeX and once as CSV."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from dedl.escape import latex_text
+from dedl.workflow.reproduction import wording
+
+
+@dataclass(frozen=True)
+class Column:
+    heading: str  # LaTeX
+    show: Callable[[Any], str]  # from a value to LaTeX
+    align: str = "r"
+    key: bool = False  # a key's value is not repeated down the rows that share it
+
+
+def _key(heading: str, name: Callable[[str], str]) -> Column:
+    return Column(heading, lambda value: latex_text(name(value)), "l", key=True)
+
+
+def _numeric(heading: str, form: str = ".2e") -> Column:
+    return Column(heading, lambda value: latex_text(wording.number(value, form)))
+
+
+def _stacked(*lines: str) -> str:
+    return r"\shortstack[r]{" + r"\\".join(rf"\strut {line}" for line in lines) + "}"
+
+
+COLUMNS = {
+    "task": _key("Task", wording.sentence),
+    "system": _key("System", lambda system: wording.sentence(wording.system_name(system))),
+    "left_out": _key("Left out", str),
+    "weight": _key("$W$", str),
+    "noise": _key("Noise", wording.noise_name),
+    "scheme": _key("Scheme", wording.scheme_name),
+    "name": Column("", lambda name: wording.symbol(name), "l"),
+    "paper": _numeric("Paper"),
+    "reproduced": _numeric("Reproduced"),
+    "ratio": Column("Ratio", lambda ratio: latex_text(wording.factor(ratio))),
+    "verdict": Column("Verdict", lambda verdict: rf"\verdict{{{verdict}}}" if verdict else "", "l"),
+    "members_below_paper": Column(_stacked("Seeds below", "the paper"), lambda text: text or "--"),
+    "observations": _numeric("Observations", ".1e"),
+    "free_rollout": _numeric(_stacked("Free", "rollout"), ".1e"),
+    "median_member": _numeric(_stacked("Median", "member"), ".1e"),
+    "diverged": Column("Diverged", str),
+    "true": _numeric("True", "g"),
+    "paper_initial": _numeric(_stacked("Paper", "start"), ".3f"),
+    "paper_estimate": _numeric(_stacked("Paper", "estimate"), ".3f"),
+    "paper_error": _numeric(_stacked("Paper", "error"), ".3f"),
+    "initial": _numeric(_stacked("Our", "start"), ".3f"),
+    "estimate": _numeric(_stacked("Our", "estimate"), ".3f"),
+    "error": _numeric(_stacked("Our", "error"), ".3f"),
+    "paper_minutes": _numeric(_stacked("Minutes,", "paper"), ".2f"),
+    "minutes": _numeric(_stacked("Minutes,", "ours"), ".2f"),
+    "phase": Column("Phase", lambda phase: phase or "", "l"),
+    "seeds": _numeric("Seeds", "d"),
+    "reproduced_rollout": _numeric(_stacked("Reproduced,", "rollout"), ".1e"),
+    "refined": _numeric(_stacked("Refined,", "rollout"), ".1e"),
+    "refined_forecast": _numeric(_stacked("Refined,", "forecast"), ".1e"),
+    "refined_states": _numeric(_stacked("Refined,", "states"), ".1e"),
+    "reproduced_field_error": _numeric(_stacked("Field error,", "reproduced"), ".1%"),
+    "refined_field_error": _numeric(_stacked("Field error,", "refined"), ".2%"),
+    "reproduced_tracking": _numeric(_stacked("Tracks,", "reproduced"), ".1f"),
+    "refined_tracking": _numeric(_stacked("Tracks,", "refined"), ".1f"),
+    "band_coverage": _numeric(_stacked("Band", "covers"), ".1%"),
+    "unconverged": _numeric(_stacked("Not", "converged"), "d"),
+    "reproduced_error": _numeric("Reproduced", ".3f"),
+    "refined_error": _numeric("Refined", ".1e"),
+    "bound": _numeric("Bound", ".1e"),
+    "over_bound": _numeric(_stacked("Refined", "over bound"), ".2f"),
+    "coverage": _numeric(_stacked("Interval", "covers"), ".0%"),
+    "printed_error": _numeric("Paper", ".3f"),
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    """Each row maps keys of `COLUMNS` to values. A column that is all None is left out."""
+
+    rows: list[dict[str, Any]]
+    note: str = ""
+
+    @property
+    def keys(self) -> list[str]:
+        return [key for key in self.rows[0] if any(row[key] is not None for row in self.rows)]
+
+    @property
+    def columns(self) -> list[Column]:
+        return [COLUMNS[key] for key in self.keys]
+
+    def csv(self) -> str:
+        return pd.DataFrame(self.rows)[self.keys].to_csv(index=False, float_format="%.6g")
+
+    def lines(self) -> list[tuple[bool, list[str]]]:
+        """Each row's LaTeX cells, and whether it begins a new group."""
+        lines = []
+        for above, row in zip([None, *self.rows], self.rows, strict=False):
+            cells, repeated = [], above is not None
+            for key, column in zip(self.keys, self.columns, strict=True):
+                repeated = repeated and column.key and (above or {})[key] == row[key]
+                cells.append("" if repeated else column.show(row[key]))
+            lines.append((above is not None and cells[0] != "", cells))
+        return lines

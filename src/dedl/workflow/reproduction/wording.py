@@ -1,0 +1,49 @@
+"""Names and numbers as the report prints them."""
+
+import math
+import re
+
+from dedl.workflow.reproduction.cell import REFINED
+
+_SYSTEMS = {
+    "fitzhugh_nagumo": "FitzHugh–Nagumo",
+    "lorenz": "Lorenz-63",
+    "heat": "heat equation",
+    "enzyme": "enzyme system",
+}
+
+
+def system_name(system: str) -> str:
+    return _SYSTEMS.get(system, system.replace("_", " "))
+
+
+def scheme_name(scheme: str) -> str:
+    return scheme if scheme == REFINED else scheme.upper()
+
+
+def noise_name(noise: str) -> str:
+    return f"{100 * float(noise):g}%"
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def symbol(name: str) -> str:
+    """A built-in system's state or parameter as mathematics, for LaTeX and Matplotlib alike."""
+    parts = re.fullmatch(r"([A-Za-z])([0-9]*)", name)
+    return name.replace("_", "-") if not parts else f"${parts[1]}_{{{parts[2]}}}$"
+
+
+def number(value: float | None, form: str = ".2e") -> str:
+    """Plain text: a dash for a value that does not exist, and `failed` for one that blew up."""
+    if value is None:
+        return "–"
+    return format(value, form).replace("-", "−") if math.isfinite(value) else "failed"
+
+
+def factor(ratio: float | None) -> str:
+    """Two significant digits, with no exponent unless the ratio is extreme."""
+    if ratio is None or not 1e-3 <= ratio < 1e4:
+        return number(ratio, ".0e")
+    return number(ratio, ".0f" if ratio >= 10 else "#.2g").removesuffix(".")

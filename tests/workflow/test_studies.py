@@ -1,0 +1,84 @@
+"""Studies, through Snakemake itself."""
+
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import yaml
+
+import dedl
+from dedl.errors import InputError
+from dedl.workflow import tex
+from dedl.workflow.config import validate
+
+ROOT = Path(__file__).parents[2]
+
+
+def snakemake(folder, studies, *arguments):
+    (folder / "mine.yaml").write_text(yaml.safe_dump({"studies": studies}))
+    command = [sys.executable, "-m", "snakemake", *arguments, "--snakefile", ROOT / "Snakefile"]
+    command += ["--cores", "1", "--configfile", "mine.yaml"]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    return done.returncode, done.stdout + done.stderr
+
+
+def test_studies_reach_their_reports_and_keep_their_members(tmp_path):
+    folder = tmp_path / "my studies"
+    shutil.copytree(ROOT / "examples", folder / "examples")
+    studies = yaml.safe_load((ROOT / "examples/studies.yaml").read_text())["studies"]
+    infusion = studies["infusion"]
+    data = folder / "it's 100% {mine}.csv"
+    original = (folder / infusion["data"]).read_text()
+    data.write_text(original.replace("low dose", r"\input{none} & $_#"))
+    infusion |= {"data": data.name, "ensemble": 1}
+    results = folder / "results/full/studies"
+
+    def stamps():
+        return {path: path.stat().st_mtime_ns for path in results.glob("*/members/*")}
+
+    status, said = snakemake(folder, studies)
+    assert status == 0, said
+    assert not (folder / "results/full/trainings").exists()
+    for name in studies:
+        assert (results / name / "report.pdf").is_file() == tex.available()
+    assert r"\textbackslash{}input\{none\} \&" in (results / "infusion/report.tex").read_text()
+    assert "dv/dt" in (results / "oscillator/report.tex").read_text()
+
+    before, infusion["ensemble"] = stamps(), 2
+    data.touch()
+    status, said = snakemake(folder, studies)
+    assert status == 0, said
+    assert dict(stamps().items() & before.items()) == before and len(stamps()) == 3
+    direct = dedl.estimate(folder / infusion["model"], data, ensemble=2).to_dict()
+    assert json.loads((results / "infusion/result.json").read_text()) == direct
+
+    data.write_text(original.replace("3.18", "high"))
+    status, said = snakemake(folder, studies, "study_infusion")
+    assert status != 0 and "row 3, column 'Plasma (mg/L)'" in said
+    assert dedl.load(results / "infusion").to_dict() == direct
+
+
+def test_a_missing_file_stops_the_run_and_names_its_key(tmp_path):
+    status, said = snakemake(tmp_path, {"a": {"data": "none.csv"}})
+    assert status != 0 and "studies.a.data: none.csv: there is no such file" in said
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"ensembel": 2}, "Did you mean 'ensemble'"),
+        ({"ensemble": 0}, "ensemble must be"),
+        ({"method": "refind"}, "Did you mean 'refined'"),
+        ({"scheme": "bdf2"}, "no scheme 'bdf2'"),
+        ({"dates": "american"}, "dates cannot be"),
+        ({"profile": True}, "need a model"),
+        ({"model": "lorenz", "inputs": ["u"]}, "leave them out"),
+    ],
+)
+def test_impossible_settings_are_named(keys, message):
+    config = yaml.safe_load((ROOT / "workflow_config.yaml").read_text())
+    with pytest.raises(InputError, match=f"studies.a: .*{message}"):
+        validate(config | {"studies": {"a": {"data": "a.csv", **keys}}})
