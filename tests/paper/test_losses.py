@@ -20,9 +20,10 @@ DOUBLE = {"dtype": torch.float64}
 TIMES = np.linspace(0.0, 3.0, 31)
 
 
-@pytest.fixture(autouse=True, params=[2**17, 40], ids=["whole", "in blocks"])
-def block_values(request, monkeypatch):
-    monkeypatch.setattr("dedl.paper.network.BLOCK_VALUES", request.param)
+@pytest.fixture(params=["cpu", "cpu:0"], ids=["compiled", "on torch"])
+def placed(request, monkeypatch):
+    monkeypatch.setattr("dedl.paper.network.compiled.BLOCK_ROWS", 24)
+    return {"device": request.param, "dtype": "float64"}
 
 
 @pytest.fixture
@@ -40,8 +41,8 @@ def assert_same(ours, parameters, loss):
     expected = loss()
     expected.backward()
     assert ours() == pytest.approx(expected.item(), rel=1e-12)
-    torch.testing.assert_close(
-        ours.gradient, stock.flat_gradient(parameters), rtol=1e-9, atol=1e-11
+    np.testing.assert_allclose(
+        ours.gradient, stock.flat_gradient(parameters).numpy(), rtol=1e-9, atol=1e-11
     )
 
 
@@ -54,12 +55,12 @@ def assert_same(ours, parameters, loss):
         (Architecture(2, 1), 0.0, 1),
     ],
 )
-def test_discovery(name, architecture, weight, size, rng):
+def test_discovery(name, architecture, weight, size, placed, rng):
     observed, slopes = rng.standard_normal((2, len(TIMES), size))
     field = LearnedField.scaled_to(observed, "xyz"[:size], architecture, "standardize")
     start, scheme = with_biases(field.shapes, rng), SCHEMES[name]
     data = (rng.standard_normal(size), observed, slopes, weight)
-    ours = DiscoveryLoss(field, start, SlopeMap(scheme, len(TIMES), 0.1), *data, **DOUBLE)
+    ours = DiscoveryLoss(field, start, SlopeMap(scheme, len(TIMES), 0.1), *data, **placed)
 
     def integrate(slopes, initial):
         return stock.integrate_slopes(scheme, slopes, initial, 0.1)
@@ -70,23 +71,23 @@ def test_discovery(name, architecture, weight, size, rng):
     assert ours.terms["dynamics"] == pytest.approx(misfit)
 
 
-def test_pretraining(rng):
+def test_pretraining(placed, rng):
     path = LearnedPath(2, Architecture(4, 6), 0.0, 3.0, 5.0)
     start, numerical = with_biases(path.shapes, rng), rng.standard_normal((len(TIMES), 2))
-    ours = PretrainingLoss(path, start, TIMES, numerical, **DOUBLE)
+    ours = PretrainingLoss(path, start, TIMES, numerical, **placed)
     assert_same(ours, *stock.pretraining(path, start, TIMES, numerical, **DOUBLE))
     assert ours.terms["dynamics"] == pytest.approx(np.mean((path(TIMES, start) - numerical) ** 2))
 
 
 @pytest.mark.parametrize("system", ["fitzhugh_nagumo", "enzyme", "lorenz"])
-def test_finetuning_with_parameters_on_both_sides_of_their_ranges(system, rng):
+def test_finetuning_with_parameters_on_both_sides_of_their_ranges(system, placed, rng):
     model = read_model(system).model
     size, (lower, upper) = len(model.states), np.transpose(list(model.ranges.values()))
     theta = np.r_[lower[0] - 0.2, upper[1] + 0.3, (lower + upper)[2:] / 2]
     path = LearnedPath(size, Architecture(4, 6), 0.0, 3.0, 5.0)
     series = Series(model.states, TIMES, rng.standard_normal((len(TIMES), size)))
     arguments = (path, np.r_[with_biases(path.shapes, rng), theta], model, np.ones(size), series)
-    ours = FinetuningLoss(*arguments, **DOUBLE)
+    ours = FinetuningLoss(*arguments, **placed)
     assert_same(ours, *stock.finetuning(*arguments, **DOUBLE))
     assert ours.terms["parameters"] == pytest.approx(0.2**2 + 0.3**2)
 

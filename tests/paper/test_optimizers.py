@@ -14,13 +14,13 @@ from dedl.paper.training import train
 
 class Problem(Objective):
     def __init__(self, value, gradient, start):
-        super().__init__(np.array(start, float), {"value": 1.0}, "cpu", torch.float64)
+        super().__init__(np.array(start, float), {"value": 1.0}, "cpu", "float64")
         self.functions = value, gradient
-        self.weights.grad = self.gradient
+        self.tensor = torch.from_numpy(self.weights)
+        self.tensor.grad = torch.from_numpy(self.gradient)
 
     def evaluate(self):
-        value, gradient = (function(self.weights.numpy()) for function in self.functions)
-        self.gradient.copy_(torch.from_numpy(gradient))
+        value, self.gradient[:] = (function(self.weights) for function in self.functions)
         return {"value": float(value)}
 
 
@@ -35,7 +35,7 @@ def quadratic():
 
 def library_lbfgs(problem, iterations, history):
     torch.optim.LBFGS(
-        [problem.weights], max_iter=iterations, max_eval=10**6, history_size=history,
+        [problem.tensor], max_iter=iterations, max_eval=10**6, history_size=history,
         tolerance_grad=0, tolerance_change=0, line_search_fn="strong_wolfe",
     ).step(problem)  # fmt: skip
     return problem.weights
@@ -45,10 +45,10 @@ def library_lbfgs(problem, iterations, history):
 def test_adam_takes_the_librarys_steps(make):
     ours, theirs = make(), make()
     list(islice(adam(ours, 0.01), 200))
-    optimizer = torch.optim.Adam([theirs.weights], lr=0.01)
+    optimizer = torch.optim.Adam([theirs.tensor], lr=0.01)
     for _ in range(200):
         optimizer.step(theirs)
-    torch.testing.assert_close(ours.weights, theirs.weights, rtol=1e-9, atol=1e-12)
+    np.testing.assert_allclose(ours.weights, theirs.weights, rtol=1e-9, atol=1e-12)
 
 
 @pytest.mark.parametrize("history", [1, 3, 50])
@@ -57,7 +57,7 @@ def test_lbfgs_takes_the_librarys_steps(make, history):
     ours = make()
     list(islice(lbfgs(ours, 1.0, history), 15))
     expected = library_lbfgs(make(), 15, history)
-    torch.testing.assert_close(ours.weights, expected, rtol=1e-6, atol=1e-9)
+    np.testing.assert_allclose(ours.weights, expected, rtol=1e-6, atol=1e-9)
 
 
 def test_lbfgs_solves_rosenbrock_and_then_ends():

@@ -1,1 +1,1 @@
-"""Ho and Arnold's Algorithms 1 to 3, as printed. The only package that imports torch."""
+"""Ho and Arnold's Algorithms 1 to 3, as printed."""

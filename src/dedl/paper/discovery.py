@@ -1,10 +1,7 @@
 """Algorithm 1: learn an unknown right-hand side from observed states."""
 
-import torch
-
 from dedl.arrays import Array
 from dedl.paper.field import LearnedField
-from dedl.paper.network import Perceptron
 from dedl.paper.objective import Objective, mean_square
 from dedl.solvers.schemes.slope_map import SlopeMap
 
@@ -22,12 +19,11 @@ class DiscoveryLoss(Objective):
         observed_slopes: Array,
         dynamics_weight: float = 1.0,
         device: str = "cpu",
-        dtype: torch.dtype = torch.float32,
+        dtype: str = "float32",
     ) -> None:
         term_weights = {"ic": 1.0, "dynamics": dynamics_weight, "observations": 1.0}
         super().__init__(start, term_weights, device, dtype)
-        inputs = self.tensor((observed - field.center) / field.spread)
-        self.network = Perceptron(field.shapes, self.weights, self.gradient, inputs)
+        self.network = self.perceptron(field.shapes, (observed - field.center) / field.spread)
         self.scheme, self.initial = scheme, initial
         self.observed, self.observed_slopes = observed, observed_slopes
         self.skip = field.architecture.skip

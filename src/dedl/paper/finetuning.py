@@ -1,13 +1,11 @@
 """Algorithm 3: train the network and the physical parameters together, on the observations."""
 
 import numpy as np
-import torch
 
 from dedl.arrays import Array
 from dedl.data.series import Series
 from dedl.models.model import Model
 from dedl.paper.field import LearnedPath
-from dedl.paper.network import Perceptron
 from dedl.paper.objective import Objective, mean_square
 
 
@@ -23,13 +21,13 @@ class FinetuningLoss(Objective):
         series: Series,
         ic_weight: float = 1e3,
         device: str = "cpu",
-        dtype: torch.dtype = torch.float32,
+        dtype: str = "float32",
     ) -> None:
         term_weights = {"ic": ic_weight, "dynamics": 1.0, "observations": 1.0, "parameters": 1.0}
         super().__init__(start, term_weights, device, dtype)
-        scaled = self.tensor(path.scaled(series.times))
-        rates = torch.full_like(scaled, path.rate)
-        self.network = Perceptron(path.shapes, self.weights, self.gradient, scaled, rates)
+        scaled = path.scaled(series.times)
+        rates = np.full_like(scaled, path.rate)
+        self.network = self.perceptron(path.shapes, np.array([scaled, rates]))
         self.physical = slice(len(start) - len(model.ranges), None)
         self.lower, self.upper = np.reshape(list(model.ranges.values()), (-1, 2)).T
         self.model, self.initial, self.series = model, initial, series
@@ -37,7 +35,7 @@ class FinetuningLoss(Objective):
 
     def evaluate(self) -> dict[str, float]:
         times, (states, slopes) = self.series.times, self.network.forward()
-        theta = self.weights[self.physical].cpu().numpy().astype(float)
+        theta = self.weights[self.physical].astype(float)
         modelled, df_dx, df_dtheta = self.model.linearize(times, states, theta, self.inputs)
 
         ic, by_initial = mean_square(states[0] - self.initial, self.term_weights["ic"])
@@ -51,7 +49,7 @@ class FinetuningLoss(Objective):
         by_states[0] += by_initial
         by_theta = 2 * outside - by_slopes.ravel() @ df_dtheta.reshape(by_slopes.size, len(theta))
         self.network.backward(np.array([by_states, by_slopes]))
-        self.gradient[self.physical] = torch.from_numpy(by_theta)
+        self.gradient[self.physical] = by_theta
         return {
             "ic": ic,
             "dynamics": dynamics,

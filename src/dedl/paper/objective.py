@@ -1,33 +1,35 @@
 """What the optimisers see of a loss.
 
-Weights, networks and optimisers are torch tensors on the chosen device. The last few steps, from a
-network's output to the loss, are on NumPy in doubles: on so few columns an operation's cost is
-its dispatch, which is several times cheaper there.
+The weights and the network have the chosen precision, and the network runs on the chosen device.
+The last few steps, from its output to the loss, are on NumPy in doubles.
 """
 
 from abc import ABC, abstractmethod
+from typing import Protocol
 
 import numpy as np
-import torch
-from torch import Tensor
 
 from dedl.arrays import Array
-from dedl.errors import InputError
+from dedl.paper.network.compiled import CompiledPerceptron
+
+
+class Perceptron(Protocol):
+    def forward(self) -> Array:
+        """The outputs at the current weights, in a new array of doubles."""
+
+    def backward(self, output_gradient: Array) -> None:
+        """Carry a gradient by the last outputs back to the weights."""
 
 
 class Objective(ABC):
     """A weighted sum of named terms of the flat vector `weights`, which optimisers set in place."""
 
     def __init__(
-        self, start: Array, term_weights: dict[str, float], device: str, dtype: torch.dtype
+        self, start: Array, term_weights: dict[str, float], device: str, dtype: str
     ) -> None:
-        try:
-            self.weights = torch.tensor(start, dtype=dtype, device=device)
-        except (RuntimeError, AssertionError) as cause:
-            reason = str(cause).splitlines()[0]
-            raise InputError(f"Torch cannot use the device '{device}': {reason}") from cause
-        self.gradient = torch.zeros_like(self.weights)
-        self.term_weights = term_weights
+        self.weights = np.array(start, dtype)
+        self.gradient = np.zeros_like(self.weights)
+        self.term_weights, self.device = term_weights, device
         self.terms: dict[str, float] = {}
 
     @abstractmethod
@@ -38,9 +40,18 @@ class Objective(ABC):
         self.terms = self.evaluate()
         return sum(self.term_weights[name] * value for name, value in self.terms.items())
 
-    def tensor(self, array: Array) -> Tensor:
-        """A copy on the weights' device, in their precision."""
-        return self.weights.new_tensor(array)
+    def perceptron(self, shapes: list[tuple[int, int]], inputs: Array) -> Perceptron:
+        """A network that reads the head of `weights`, and writes that of `gradient`.
+
+        Inputs (T, i) give outputs (T, o). Inputs (2, T, i) are values and their derivatives by
+        time, and so are their outputs (2, T, o).
+        """
+        if self.device == "cpu":
+            return CompiledPerceptron(shapes, self.weights, self.gradient, inputs)
+        # Importing torch takes longer than many a training.
+        from dedl.paper.network.on_torch import TorchPerceptron
+
+        return TorchPerceptron(shapes, self.weights, self.gradient, inputs, self.device)
 
 
 def mean_square(residual: Array, weight: float = 1.0) -> tuple[float, Array]:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-import torch
 
 from dedl.arrays import Array
 from dedl.data.series import Series
@@ -87,9 +86,7 @@ def estimate(
     else:
         _tell(progress, "fine-tuning", 0.4)
         # In single precision the line search can stall on rounding, far from the optimum.
-        loss = FinetuningLoss(
-            path, weights, model, initial, series, device=device, dtype=torch.float64
-        )
+        loss = FinetuningLoss(path, weights, model, initial, series, device=device, dtype="float64")
         training = train(loss, FINETUNING)
         weights = training.weights.astype(float)
         note = (

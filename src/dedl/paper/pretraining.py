@@ -1,10 +1,7 @@
 """Algorithm 2: fit a network of time to the scheme's solution at random parameters."""
 
-import torch
-
 from dedl.arrays import Array
 from dedl.paper.field import LearnedPath
-from dedl.paper.network import Perceptron
 from dedl.paper.objective import Objective, mean_square
 
 
@@ -18,11 +15,10 @@ class PretrainingLoss(Objective):
         times: Array,
         numerical: Array,
         device: str = "cpu",
-        dtype: torch.dtype = torch.float32,
+        dtype: str = "float32",
     ) -> None:
         super().__init__(start, {"ic": 1.0, "dynamics": 1.0}, device, dtype)
-        inputs = self.tensor(path.scaled(times))
-        self.network = Perceptron(path.shapes, self.weights, self.gradient, inputs)
+        self.network = self.perceptron(path.shapes, path.scaled(times))
         self.numerical = numerical
 
     def evaluate(self) -> dict[str, float]:

@@ -48,12 +48,9 @@ def train(objective: Objective, schedule: Schedule) -> Training:
                 return "tolerance"
         return "cap" if count == schedule.lbfgs_iterations else "no descent"
 
-    def weights() -> Array:
-        return objective.weights.cpu().numpy().copy()
-
     # One thread is the fastest at these sizes, and makes every sum repeat exactly.
     with threadpool_limits(1), np.errstate(all="ignore"):
-        finite, after_adam = run_adam(), weights()
+        finite, after_adam = run_adam(), objective.weights.copy()
         stop = run_lbfgs() if finite else "diverged"
     history = dict(zip(objective.terms, np.array(terms).T, strict=True), total=np.array(totals))
-    return Training(weights(), after_adam, history, schedule.adam_epochs, stop)
+    return Training(objective.weights.copy(), after_adam, history, schedule.adam_epochs, stop)

@@ -5,8 +5,6 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import torch
-
 from dedl.paper.objective import Objective
 from dedl.paper.settings import Schedule
 from dedl.paper.training import train
@@ -16,7 +14,7 @@ from dedl.workflow.usage import usage
 
 def placement(spec: dict[str, Any]) -> dict[str, Any]:
     """The `device` and `dtype` arguments of a loss."""
-    return {"device": spec["device"], "dtype": getattr(torch, spec["precision"])}
+    return {"device": spec["device"], "dtype": spec["precision"]}
 
 
 def train_and_save(loss: Objective, spec: dict[str, Any], output: Path, **content: Any) -> None:
