@@ -10,6 +10,7 @@ import argparse
 import json
 import re
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from importlib.util import find_spec
 from itertools import chain, islice
 from multiprocessing import get_context
@@ -63,10 +64,10 @@ def run_stock(case, epochs, iterations):
 
 def products_seconds(case, repeats=20):
     """One evaluation's matrix products in torch, and nothing else."""
-    operands = []
+    operands, random = [], partial(torch.randn, dtype=case.dtype)
     for depth, (rows, columns) in enumerate(case.shapes):
-        below, error = torch.randn(case.rows, rows - 1), torch.randn(case.rows, columns)
-        matrix = torch.randn(rows - 1, columns)
+        below, error = random(case.rows, rows - 1), random(case.rows, columns)
+        matrix = random(rows - 1, columns)
         operands += [(below, matrix), (below.T, error), (error, matrix.T)][: 3 if depth else 2]
     products = [(left, right, left @ right) for left, right in operands]
     started = process_time()

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import stock
+import torch
 import yaml
 
 from dedl.data.noise import add_noise
@@ -36,6 +37,7 @@ class Case:
     shapes: list
     rows: int  # of each matrix product
     rollout: tuple | None = None  # for discovery: (field, weights, series)
+    dtype: torch.dtype = torch.float32
 
 
 def observe(system, noise, rng, density):
@@ -66,7 +68,7 @@ def discovery(system, noise, rng, density=1):
     )
 
 
-def estimation(finetune, rng, density=1):
+def estimation(finetune, rng, density=1, precision="float32"):
     model, initial, series = observe("fitzhugh_nagumo", 0.2, rng, density)
     settings, times = CONFIG.estimation["fitzhugh_nagumo"], series.times
     architecture = Architecture(**settings.network.model_dump())
@@ -80,13 +82,16 @@ def estimation(finetune, rng, density=1):
         pretrained = train(PretrainingLoss(*arguments), briefly).weights
         arguments = (path, np.r_[pretrained, theta], model, initial, series)
         losses, rate = (FinetuningLoss, stock.finetuning), settings.finetuning.adam_rate
-    builders = [partial(loss, *arguments) for loss in losses]
-    return Case(*builders, rate, path.shapes, len(times) * (1 + finetune))
+    dtype = getattr(torch, precision)
+    ours, theirs = (partial(loss, *arguments) for loss in losses)
+    builders = partial(ours, dtype=precision), partial(theirs, dtype=dtype)
+    return Case(*builders, rate, path.shapes, len(times) * (1 + finetune), dtype=dtype)
 
 
 # name: (builder, Adam epochs, L-BFGS iterations)
 CASES = {
     "finetune": (partial(estimation, True), 100, 300),
+    "finetune_float64": (partial(estimation, True, precision="float64"), 100, 300),
     "pretrain": (partial(estimation, False), 100, 300),
     "discovery_fitzhugh_nagumo": (partial(discovery, "fitzhugh_nagumo", 0.1), 200, 200),
     "discovery_lorenz": (partial(discovery, "lorenz", 0.2), 50, 100),

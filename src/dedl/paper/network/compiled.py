@@ -46,6 +46,8 @@ class _Layer:
 
 
 class CompiledPerceptron:
+    """See `Objective.perceptron`."""
+
     def __init__(
         self, shapes: list[tuple[int, int]], weights: Array, gradient: Array, inputs: Array
     ) -> None:
@@ -90,11 +92,11 @@ class CompiledPerceptron:
         return [matrix[order :: self._orders] for order in range(self._orders)]
 
     def _forward_calls(self, rows: slice, output: Array) -> Iterator[Call]:
-        for layer, following in pairwise([*self._layers, None]):
-            assert layer
-            above = following.below[rows, : layer.width] if following else output[rows]
+        targets = [*(layer.below for layer in self._layers[1:]), output]
+        for layer, target in zip(self._layers, targets, strict=True):
+            above = target[rows, : layer.width]
             yield multiply(layer.below[rows, : layer.columns + 1], layer.matrix, above)
-            if following:
+            if target is not output:
                 yield kernels.activate(*self._by_order(above))
 
     def _backward_calls(self, rows: slice, error: Array) -> Iterator[Call]:
@@ -103,6 +105,7 @@ class CompiledPerceptron:
             yield multiply(below.T, error, layer.gradient, add=rows.start > 0)
             if depth:
                 by_below = self._errors[depth % 2][: len(error), : layer.columns]
-                yield multiply(error[:, : len(layer.transposed)], layer.transposed, by_below)
+                by_above, upcoming = error[:, : len(layer.transposed)], layer.below[rows.stop :]
+                yield multiply(by_above, layer.transposed, by_below, upcoming=upcoming)
                 signal, error = below[:, : layer.columns], by_below
                 yield kernels.through_tanh(self._by_order(signal), self._by_order(error))

@@ -23,7 +23,10 @@ _CALL_LENGTH = 1 + 4 * _FIELDS  # the kernel's address, and up to four matrices
 
 binding.initialize_native_target()
 binding.initialize_native_asmprinter()
-_FEATURES = binding.get_host_cpu_features()
+try:
+    _FEATURES = binding.get_host_cpu_features()
+except RuntimeError:  # some systems do not list them, and the processor's name then decides
+    _FEATURES = binding.FeatureMap()
 REGISTER_BYTES = 64 if _FEATURES.get("avx512f") else 32
 
 
@@ -91,6 +94,13 @@ class Matrix:
 
     def __setitem__(self, index: tuple[ir.Value, ir.Value], vector: Vector) -> None:
         self._code.builder.store(vector.value, self._pointer(index, self._code.vector), align=1)
+
+    def prefetch(self, *index: ir.Value) -> None:
+        """Ask for an entry to be brought to the second-level cache. It need not exist."""
+        pointer = self._pointer(index, ir.IntType(8))
+        signature = ir.FunctionType(ir.VoidType(), [pointer.type, _LANE, _LANE, _LANE])
+        function = self._code.module.declare_intrinsic("llvm.prefetch.p0", fnty=signature)
+        self._code.builder.call(function, [pointer, _LANE(0), _LANE(2), _LANE(1)])
 
     def repeated(self, *index: ir.Value) -> Vector:
         """One entry, in every lane."""

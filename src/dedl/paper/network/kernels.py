@@ -39,12 +39,18 @@ def aligned_zeros(rows: int, columns: int, dtype: np.dtype) -> Array:
     return memory[start : start + rows * stride].view(dtype).reshape(rows, -1)[:, :columns]
 
 
-def multiply(left: Array, right: Array, out: Array, add: bool = False) -> Call:
-    """out = left @ right, or with `add` out += left @ right, for whole tiles of rows."""
+def multiply(
+    left: Array, right: Array, out: Array, add: bool = False, upcoming: Array | None = None
+) -> Call:
+    """out = left @ right, or with `add` out += left @ right, for whole tiles of rows.
+
+    Meanwhile, as much of `upcoming` as `out` holds is fetched from memory, for a later call.
+    """
     registers = math.gcd(2, _registers_in_a_row(right, out))
     if len(out) % TILE_ROWS or left.shape != (len(out), len(right)) or left.dtype != out.dtype:
         raise ValueError(f"No kernel multiplies {left.shape} by {right.shape} into {out.shape}.")
-    return Call(_multiply, [left, right, out], lanes(out.dtype), registers=registers, add=add)
+    matrices = [left, right, out, out if upcoming is None else upcoming]
+    return Call(_multiply, matrices, lanes(out.dtype), registers=registers, add=add)
 
 
 def activate(*signal: Array) -> Call:
@@ -79,11 +85,19 @@ def _elementwise(kernel: Callable[..., None], matrices: tuple[Array, ...]) -> Ca
 
 
 def _multiply(
-    code: Code, left: Matrix, right: Matrix, out: Matrix, registers: int, add: bool
+    code: Code,
+    left: Matrix,
+    right: Matrix,
+    out: Matrix,
+    upcoming: Matrix,
+    registers: int,
+    add: bool,
 ) -> None:
     with code.loop(out.columns, registers * code.lanes) as j, code.loop(out.rows, TILE_ROWS) as i:
         rows = [code.plus(i, row) for row in range(TILE_ROWS)]
         columns = [code.plus(j, register * code.lanes) for register in range(registers)]
+        for row in rows:
+            upcoming.prefetch(row, j)
         sums = [code.constant(0)] * (TILE_ROWS * registers)
         with code.loop(right.rows, carried=sums) as k:
             across = [right[k, column] for column in columns]

@@ -8,6 +8,8 @@ from dedl.paper.field import split_layers
 
 
 class TorchPerceptron:
+    """See `Objective.perceptron`."""
+
     def __init__(
         self,
         shapes: list[tuple[int, int]],
