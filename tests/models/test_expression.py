@@ -134,7 +134,6 @@ def test_any_identifier_is_a_name():
         ("Exp(x)", "Did you mean 'exp'"),
         ("e^x", r"exp\(1\)"),
         ("0,5*x", "decimals with a point"),
-        ("x*(t>5)", "heaviside"),
         ("log(x, 2)", "takes 1"),
         ("(x", r"expected '\)'"),
         ("", "found the end"),

@@ -34,13 +34,7 @@ class Dataset:
 
     @classmethod
     def restore(cls, stored: Mapping[str, Any]) -> "Dataset":
-        def rebuilt(kind: type, entry: dict[str, Any] | None, **parts: Any) -> Any:
-            return entry and kind(**{**entry, "names": tuple(entry["names"]), **parts})
-
-        experiments = tuple(
-            rebuilt(Series, entry, inputs=rebuilt(Inputs, entry["inputs"]))
-            for entry in stored["experiments"]
-        )
+        experiments = tuple(map(Series.restore, stored["experiments"]))
         return cls(experiments, TimeAxis(**stored["axis"]), stored["units"], tuple(stored["notes"]))
 
 

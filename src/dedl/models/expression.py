@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import sympy
 
 from dedl.errors import InputError, suggest
-from dedl.models.functions import BINARY, UNARY, VARIADIC, power
+from dedl.models.functions import BINARY, COMPARISONS, UNARY, VARIADIC, power
 
 MAX_LENGTH = 20_000
 MAX_DEPTH = 60
@@ -18,11 +18,23 @@ MAX_EXPONENT = 1000
 
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
-    r"|(?P<symbol>\*\*|[-+*/^(),])"
-    r"|(?P<name>[^-+*/^(),\s]+)"
+    r"|(?P<symbol>\*\*|[<>=!]=|[-+*/^(),<>])"
+    r"|(?P<name>(?:(?![=!]=)[^-+*/^(),<>\s])+)"
 )
 _TYPESET_OPERATORS = str.maketrans(
-    {"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "∗": "*", "÷": "/", "²": "^2", "³": "^3"}
+    {
+        "−": "-",
+        "–": "-",
+        "×": "*",
+        "·": "*",
+        "⋅": "*",
+        "∗": "*",
+        "÷": "/",
+        "²": "^2",
+        "³": "^3",
+        "≤": "<=",
+        "≥": ">=",
+    }
 )
 _FUNCTIONS = UNARY | BINARY | VARIADIC | {"pow": lambda base, exponent: _raised(base, exponent)}
 _REMEDIES = {"e": "For Euler's number, write exp(1).", "time": "Time is called t."}
@@ -85,7 +97,7 @@ class _Parser:
         self.depth = 0
 
     def whole(self) -> sympy.Expr:
-        expression = self.sum()
+        expression = self.either()
         if self.tokens:
             raise self.unexpected("an operator such as *")
         return expression
@@ -97,6 +109,27 @@ class _Parser:
         found = f"'{self.tokens[-1][1][:40]}'" if self.tokens else "the end"
         remedy = " Write decimals with a point." if found == "','" else ""
         return InputError(f"expected {wanted}, but found {found}.{remedy}")
+
+    def either(self) -> sympy.Expr:
+        """A truth is 1 or 0, so logic is arithmetic."""
+        terms = [self.both()]
+        while self.take("or"):
+            terms.append(self.both())
+        return _folded(1 - sympy.Mul(*(1 - term for term in terms))) if terms[1:] else terms[0]
+
+    def both(self) -> sympy.Expr:
+        terms = [self.comparison()]
+        while self.take("and"):
+            terms.append(self.comparison())
+        return _folded(sympy.Mul(*terms)) if terms[1:] else terms[0]
+
+    def comparison(self) -> sympy.Expr:
+        left, links = self.sum(), []
+        while operator := self.take(*COMPARISONS):
+            right = self.sum()
+            links.append(COMPARISONS[operator](left, right))
+            left = right
+        return _folded(sympy.Mul(*links)) if links else left
 
     def sum(self) -> sympy.Expr:
         terms = [self.product()]
@@ -129,7 +162,7 @@ class _Parser:
 
     def atom(self) -> sympy.Expr:
         if self.take("("):
-            inner = self.sum()
+            inner = self.either()
             self.close()
             return inner
         if not self.tokens or self.tokens[-1][0] == "symbol":
@@ -138,9 +171,7 @@ class _Parser:
         if kind == "number":
             return number(float(text))
         if not text.isidentifier():
-            remedy = "Use only + - * / ** ^ ( )."
-            if "<" in text or ">" in text:
-                remedy = "For a switch, write heaviside(t - 5), which is 0 before 5 and 1 after."
+            remedy = "Use only + - * / ** ^ ( ) and comparisons such as >=."
             raise InputError(f"'{text[:40]}' is not a name or a number. {remedy}")
         if self.take("("):
             return self.call(text)
@@ -159,9 +190,9 @@ class _Parser:
             raise InputError(
                 f"unknown function '{name[:40]}'. {hint or suggest(name[:40], _FUNCTIONS)}"
             )
-        arguments = [self.sum()]
+        arguments = [self.either()]
         while self.take(","):
-            arguments.append(self.sum())
+            arguments.append(self.either())
         self.close()
         fewest, most = (1, 1) if name in UNARY else (2, MAX_ARGUMENTS if name in VARIADIC else 2)
         if not fewest <= len(arguments) <= most:

@@ -14,7 +14,8 @@ import yaml
 
 from dedl.errors import InputError, suggest
 from dedl.models.expression import number, parse
-from dedl.models.model import Model, Range
+from dedl.models.model import Model
+from dedl.models.parts import Range
 from dedl.text import decode, placed, read_bytes
 
 BUILTIN_FOLDER = Path(__file__).with_name("builtin")

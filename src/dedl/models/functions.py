@@ -6,6 +6,7 @@ undefined at zero, where many models start. Ours stay as written, and carry safe
 """
 
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -20,9 +21,14 @@ ON_NUMPY: dict[str, Callable[..., Any]] = {
         for name in [
             "exp", "log", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan", "atan2",
             "sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "absolute", "maximum", "power",
+            "floor",
         ]
     },
     "step": lambda x: np.heaviside(x, 0.5),
+    "above": lambda x: np.heaviside(x, 0.0),
+    "atleast": lambda x: np.heaviside(x, 1.0),
+    "choose": lambda condition, a, b: np.where(condition != 0, a, b),
+    "lgamma": lambda x: import_module("scipy.special").gammaln(x),
     "xlogy": lambda x, y: x * np.log(np.where(x == 0, 1.0, y)),
 }  # fmt: skip
 
@@ -63,6 +69,14 @@ asinh: Function = _function("asinh", lambda x: 1 / sqrt(x**2 + 1))
 acosh: Function = _function("acosh", lambda x: 1 / sqrt(x**2 - 1))
 atanh: Function = _function("atanh", lambda x: 1 / (1 - x**2))
 step: Function = _function("step", lambda x: 0)  # 0 below zero, 1/2 at zero, 1 above
+above: Function = _function("above", lambda x: 0)  # 1 where x > 0, else 0
+atleast: Function = _function("atleast", lambda x: 0)  # 1 where x >= 0, else 0
+floor: Function = _function("floor", lambda x: 0)
+choose: Function = _function(  # a where the condition is 1, b where it is 0; the other may be NaN
+    "choose", lambda c, a, b: 0, lambda c, a, b: c, lambda c, a, b: 1 - c
+)
+lgamma: Function = _function("lgamma", lambda x: (lgamma(x + 1e-5) - lgamma(x - 1e-5)) / 2e-5)
+increase: Function = sympy.Function("increase", nargs=2)  # x(t) - x(t - lag), in an observable
 absolute: Function = _function("absolute", lambda x: 2 * step(x) - 1)
 maximum: Function = _function("maximum", lambda a, b: step(a - b), lambda a, b: step(b - a))
 xlogy: Function = _function("xlogy", lambda x, y: log(y), lambda x, y: x / y)  # 0 where x is 0
@@ -76,6 +90,28 @@ def _largest(*values: sympy.Expr) -> sympy.Expr:
     return maximum(_largest(*values[:half]), _largest(*values[half:])) if half else values[0]
 
 
+def _piecewise(*parts: sympy.Expr) -> sympy.Expr:
+    """Value, condition, value, condition and so on, and last the value otherwise, by default 0."""
+    if len(parts) < 2:
+        return parts[0] if parts else sympy.Integer(0)
+    value, condition, *rest = parts
+    if condition.is_Number:
+        return value if condition != 0 else _piecewise(*rest)
+    return choose(condition, value, _piecewise(*rest))
+
+
+def _equal(a: sympy.Expr, b: sympy.Expr) -> sympy.Expr:
+    return atleast(a - b) * atleast(b - a)
+
+
+COMPARISONS: dict[str, Function] = {
+    ">": lambda a, b: above(a - b),
+    "<": lambda a, b: above(b - a),
+    ">=": lambda a, b: atleast(a - b),
+    "<=": lambda a, b: atleast(b - a),
+    "==": _equal,
+    "!=": lambda a, b: 1 - _equal(a, b),
+}
 _INVERSES = {"sin": asin, "cos": acos, "tan": atan, "sinh": asinh, "cosh": acosh, "tanh": atanh}
 
 UNARY: dict[str, Function] = {
@@ -91,10 +127,20 @@ UNARY: dict[str, Function] = {
     "sech": lambda x: 1 / cosh(x),
     "csch": lambda x: 1 / sinh(x),
     "sign": lambda x: 2 * step(x) - 1,
+    "floor": floor,
+    "ceil": lambda x: -floor(-x),
+    "factorial": lambda x: exp(lgamma(x + 1)),
+    "not": lambda x: 1 - x,
 }  # fmt: skip
-BINARY: dict[str, Function] = {"atan2": atan2, "arctan2": atan2}
+BINARY: dict[str, Function] = {
+    "atan2": atan2,
+    "arctan2": atan2,
+    "mod": lambda a, b: a - b * floor(a / b),
+    "increase": increase,
+}
 VARIADIC: dict[str, Function] = {
     "max": _largest,
+    "piecewise": _piecewise,
     "min": lambda *values: -_largest(*[-value for value in values]),
 }
 

@@ -1,8 +1,9 @@
-"""A model: equations, and what is known of their parameters and initial state."""
+"""A model: equations, and what is known of the experiment that they describe."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,13 +13,18 @@ from dedl.arrays import Array
 from dedl.errors import InputError
 from dedl.models.expression import number, parse
 from dedl.models.functions import ON_NUMPY, compile_expressions
+from dedl.models.parts import STEADY, Dose, Event, Noise, Prior, Range
+from dedl.text import placed
 
-Range = tuple[float, float]
+MAX_EXPANDED = 200_000  # operations, once every definition is written out where it is used
 
 
 @dataclass(frozen=True)
 class Model:
     """A number is known and a range is to be estimated; so is a state left out of `initial`.
+
+    Text in `initial` is `STEADY` or an expression, in which a state stands for its initial value.
+    A condition that has an entry there needs none from the data.
 
     A model is a `Field` whose theta holds the parameters of `ranges`, in that order.
     """
@@ -27,38 +33,122 @@ class Model:
 
     equations: Mapping[str, str]
     parameters: Mapping[str, float | Range] = field(default_factory=dict)
-    initial: Mapping[str, float | Range] = field(default_factory=dict)
+    initial: Mapping[str, float | Range | str] = field(default_factory=dict)
     t0: float | None = None  # when `initial` holds; None is the first time in the data
     inputs: tuple[str, ...] = ()
+    define: Mapping[str, str] = field(default_factory=dict)  # named expressions, in any order
+    conditions: tuple[str, ...] = ()  # one number for each experiment, until something sets it
+    per_experiment: tuple[str, ...] = ()  # those of `ranges` that each experiment has its own of
+    priors: Mapping[str, Prior] = field(default_factory=dict)
+    doses: tuple[Dose, ...] = ()
+    dose_columns: tuple[str, ...] = ()  # the data columns that `doses` use
+    events: tuple[Event, ...] = ()
+    observables: Mapping[str, str] = field(default_factory=dict)
+    noise: Mapping[str, Noise] = field(default_factory=dict)  # by observable or state
+    covariates: tuple[str, ...] = ()  # what each measurement brings for observables and noise
 
     @property
     def states(self) -> tuple[str, ...]:
         return tuple(self.equations)
 
     @property
+    def outputs(self) -> tuple[str, ...]:
+        """All that a data column can measure."""
+        return (*self.equations, *self.observables)
+
+    @cached_property
     def ranges(self) -> dict[str, Range]:
         return {name: known for name, known in self.parameters.items() if isinstance(known, tuple)}
 
     @cached_property
+    def free_states(self) -> tuple[str, ...]:
+        """Those whose initial value is estimated."""
+        return tuple(x for x in self.states if isinstance(self.initial.get(x, ()), tuple))
+
+    @cached_property
+    def steady_states(self) -> tuple[str, ...]:
+        return tuple(x for x in self.states if self.initial.get(x) == STEADY)
+
+    @cached_property
+    def features(self) -> list[str]:
+        """The keys in use that make it more than equations whose states are measured."""
+        used = {
+            "conditions": self.conditions,
+            "per: experiment": self.per_experiment,
+            "prior": self.priors,
+            "doses": self.doses,
+            "events": self.events,
+            "observables": self.observables,
+            "noise": any(noise.kind != "constant" or noise.sd for noise in self.noise.values()),
+            "initial: steady": self.steady_states,
+            "an initial state that is computed": any(
+                isinstance(value, str) and value != STEADY for value in self.initial.values()
+            ),
+        }
+        return [key for key, present in used.items() if present]
+
+    @cached_property
+    def names(self) -> dict[str, sympy.Expr]:
+        """What each name stands for: a number, or a symbol of our own, so that any name is safe."""
+        changed = {target for event in self.events for target in event.set}
+        known = {k: v for k, v in self.parameters.items() if not isinstance(v, tuple)}
+        groups = {
+            "x": self.states,
+            "p": self.ranges,
+            "u": self.inputs,
+            "c": [*self.conditions, *(name for name in known if name in changed)],
+            "d": [*self.define, *self.observables],
+            "r": [*self.covariates, *self.dose_columns],
+        }
+        names = {"t": sympy.Symbol("t")} | {name: number(value) for name, value in known.items()}
+        for key, group in groups.items():
+            names |= {name: sympy.Symbol(f"{key}_{i}") for i, name in enumerate(group)}
+        return names
+
+    @cached_property
     def symbols(self) -> list[Any]:
-        """[t, x, theta, u], under names of our own so that any of the user's is safe."""
-        sizes = {"x": len(self.states), "p": len(self.ranges), "u": len(self.inputs)}
-        groups = [[sympy.Symbol(f"{key}_{i}") for i in range(n)] for key, n in sizes.items()]
-        return [sympy.Symbol("t"), *groups]
+        """[t, x, theta, u]"""
+        groups = self.states, self.ranges, self.inputs
+        return [self.names["t"], *([self.names[name] for name in group] for group in groups)]
+
+    def parse(self, text: str | float) -> sympy.Expr:
+        """An expression in this model's names. Definitions stay symbols; see `definitions`."""
+        return parse(text, self.names) if isinstance(text, str) else number(text)
+
+    @cached_property
+    def definitions(self) -> dict[sympy.Expr, sympy.Expr]:
+        """Of `define` and the observables, by symbol, each after those that it uses."""
+        parsed, called = {}, {}
+        for name, text in {**self.define, **self.observables}.items():
+            with placed(f"in the definition of {name}"):
+                parsed[self.names[name]], called[self.names[name]] = self.parse(text), name
+        uses = {key: sorted(e.free_symbols & parsed.keys(), key=str) for key, e in parsed.items()}
+        try:
+            return {key: parsed[key] for key in TopologicalSorter(uses).static_order()}
+        except CycleError as cycle:
+            circle = " uses ".join(called[key] for key in reversed(cycle.args[1]))
+            raise InputError(f"a definition uses itself: {circle}. Break the circle.") from None
+
+    @cached_property
+    def rates(self) -> list[sympy.Expr]:
+        """The right-hand sides, in which definitions are symbols."""
+        rates = []
+        for state, text in self.equations.items():
+            with placed(f"in the equation of {state}"):
+                rates.append(self.parse(text))
+        return rates
 
     @cached_property
     def expressions(self) -> list[sympy.Expr]:
-        t, x, theta, u = self.symbols
-        names = {"t": t}
-        names |= {k: number(v) for k, v in self.parameters.items() if not isinstance(v, tuple)}
-        names |= zip([*self.states, *self.ranges, *self.inputs], [*x, *theta, *u], strict=True)
-        expressions = []
-        for state, text in self.equations.items():
-            try:
-                expressions.append(parse(text, names))
-            except InputError as error:
-                raise InputError(f"in the equation of {state}: {error}") from None
-        return expressions
+        """The right-hand sides, with the definitions written out."""
+        whole: dict[sympy.Expr, sympy.Expr] = {}
+        sizes: dict[sympy.Expr, int] = {}
+        for key, expression in self.definitions.items():
+            sizes[key] = sum(sizes.get(part, 1) for part in sympy.preorder_traversal(expression))
+            if sizes[key] > MAX_EXPANDED:
+                raise InputError(f"written out, a definition has over {MAX_EXPANDED:,} operations.")
+            whole[key] = expression.xreplace(whole)
+        return [rate.xreplace(whole) for rate in self.rates]
 
     def compile(self, functions: dict[str, Callable[..., Any]]) -> Callable[..., list[Any]]:
         """(t, x, theta, u) -> slopes on any array library; all but t are lists of columns."""
@@ -100,20 +190,23 @@ class Model:
         return _stacked(values[:n], shape), jacobian[..., :n], jacobian[..., n:]
 
     def export(self) -> dict[str, Any]:
-        return {item.name: getattr(self, item.name) for item in fields(self)}
+        """Keys that are not in use are left out, so that adding one changes no stored model."""
+        always = ("equations", "parameters", "initial", "t0", "inputs")
+        return {key: value for key, value in asdict(self).items() if value or key in always}
 
     @classmethod
     def restore(cls, stored: Mapping[str, Any]) -> "Model":
-        def with_ranges(key: str) -> dict[str, Any]:
-            return {k: tuple(v) if isinstance(v, list) else v for k, v in stored[key].items()}
+        def frozen(value: Any) -> Any:
+            return tuple(value) if isinstance(value, list) else value
 
-        return cls(
-            stored["equations"],
-            with_ranges("parameters"),
-            with_ranges("initial"),
-            stored["t0"],
-            tuple(stored["inputs"]),
-        )
+        parts = {key: frozen(value) for key, value in stored.items()}
+        for key in ("parameters", "initial"):
+            parts[key] = {name: frozen(value) for name, value in stored[key].items()}
+        parts["priors"] = {k: Prior(**entry) for k, entry in stored.get("priors", {}).items()}
+        parts["noise"] = {k: Noise(**entry) for k, entry in stored.get("noise", {}).items()}
+        parts["doses"] = tuple(Dose(**entry) for entry in stored.get("doses", ()))
+        parts["events"] = tuple(Event(**entry) for entry in stored.get("events", ()))
+        return cls(**parts)
 
 
 def _columns(array: Array | None) -> list[Array]:

@@ -23,6 +23,9 @@ def _on_tensors(function: Callable[..., Tensor]) -> Callable[..., Tensor]:
 _RENAMED: dict[str, Callable[..., Tensor]] = {
     "power": torch.pow,
     "step": lambda x: (torch.sign(x) + 1) / 2,
+    "above": lambda x: (x > 0).to(x.dtype),
+    "atleast": lambda x: (x >= 0).to(x.dtype),
+    "choose": lambda condition, a, b: torch.where(condition != 0, a, b),
 }
 _ON_TORCH = {name: _on_tensors(_RENAMED.get(name) or getattr(torch, name)) for name in ON_NUMPY}
 

@@ -1,0 +1,56 @@
+"""What a model may state beside its equations. Expressions are text in the model language."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+Range = tuple[float, float]
+
+STEADY = "steady"  # in `Model.initial`: the state has settled before the experiment starts
+
+
+@dataclass(frozen=True)
+class Dose:
+    """An amount added to a state: at once, or evenly `over` a time.
+
+    If `amount` names a data column, there is a dose at each row that has a value. `at` is then a
+    delay after the row's time, or the time itself if it uses `t`, which stands for the row's.
+    """
+
+    into: str
+    amount: str
+    at: str | None = None  # None is the start of the experiment
+    over: str | None = None
+    every: str | None = None
+    count: int = 1
+
+
+@dataclass(frozen=True)
+class Event:
+    """When `when` turns true, each state or parameter in `set` takes its new value."""
+
+    when: str
+    set: Mapping[str, str]
+    at_start: bool = False  # it also fires if `when` is true from the start
+    # Both matter only among events that fire at one instant, in the order that they are listed.
+    persistent: bool = True  # it fires even if an earlier one has made `when` false again
+    sees_earlier: bool = False  # its new values are computed after the earlier ones have acted
+
+
+@dataclass(frozen=True)
+class Noise:
+    kind: str = "constant"
+    sd: str | None = None  # the kind's size, if it is not to be estimated on its own
+    limit: float | None = None  # below which a value is reported as BLQ
+    df: int = 4  # of Student's t
+
+
+NOISE_KINDS = (
+    "constant", "proportional", "combined", "lognormal", "student", "poisson", "negative-binomial",
+    "laplace", "loglaplace",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Prior:
+    label: str  # as the user knows it, such as "lognormal(4, 0.5)"
+    penalty: str  # the negative log-density up to a constant, in this one parameter
