@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from dedl.data import grid, table, workbook
 from dedl.data.dataset import read_dataset, read_schedule
 from dedl.data.reading import Reading
+from dedl.data.wanted import Wanted
 from dedl.errors import InputError
 
 NAN = np.nan
@@ -29,7 +30,7 @@ def read(tmp_path):
         if not isinstance(content, pd.DataFrame):
             source = tmp_path / "data.csv"
             source.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_dataset(source, Reading(**options), states, inputs)
+        return read_dataset(source, Reading(**options), Wanted(states, inputs))
 
     return read
 
@@ -223,7 +224,9 @@ def test_experiments_replicates_and_inputs(read):
 
 def test_new_times_come_from_the_column_that_the_fit_used(read):
     frame = pd.DataFrame({"x": [7, 8], "hours": [0, 1]})
-    (series,) = read_schedule(frame, Reading(), (), read(frame, time="hours").axis).experiments
+    (series,) = read_schedule(
+        frame, Reading(), Wanted(), read(frame, time="hours").axis
+    ).experiments
     assert_array_equal(series.times, [0, 1])
 
 

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from dedl.data.dataset import Dataset, read_dataset, source_name
 from dedl.data.reading import Reading
 from dedl.data.table import Source
+from dedl.data.wanted import Wanted
 from dedl.errors import InputError
 from dedl.models.file import read_model
 from dedl.models.model import Model
@@ -57,7 +58,7 @@ def estimation(source: str | Path, data: Source, settings: Settings, reading: Re
         raise InputError(
             f"{source}: there is nothing to estimate. Give a parameter a range, as in 'k: [0, 1]'."
         )
-    dataset = read_dataset(data, reading, model.states, model.inputs)
+    dataset = read_dataset(data, reading, Wanted.of(model))
     unknowns = len(model.ranges) + free_starts * len(dataset.experiments)
     count = sum(int(np.isfinite(series.values).sum()) for series in dataset.experiments)
     if count <= unknowns:
@@ -78,5 +79,6 @@ def discovery(
     names = [*(states or ()), *inputs]
     if repeated := [name for name in names if names.count(name) > 1 or name == "t"]:
         raise InputError(f"'{repeated[0]}' is named twice among time, states and inputs.")
-    dataset = read_dataset(data, reading, states, inputs)
+    wanted = Wanted(None if states is None else tuple(states), tuple(inputs))
+    dataset = read_dataset(data, reading, wanted)
     return Problem(None, dataset, settings, source_name(data))

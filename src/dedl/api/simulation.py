@@ -10,6 +10,7 @@ import pandas as pd
 
 from dedl.data.noise import add_noise
 from dedl.data.reading import Reading
+from dedl.data.wanted import Wanted
 from dedl.errors import InputError
 from dedl.models.file import read_model
 from dedl.results.settings import check_whole
@@ -45,7 +46,7 @@ def simulate(
             f"--set {','.join(f'{name}=...' for name in unset)}."
         )
     initial = np.array([start[state] for state in system.states])
-    schedule = read_times(times, Reading(**reading), system.inputs)
+    schedule = read_times(times, Reading(**reading), Wanted.of(system))
     rng, parts = np.random.default_rng(seed), []
     for series in schedule.experiments:
         if system.inputs and series.inputs is None:

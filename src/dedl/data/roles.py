@@ -1,41 +1,96 @@
 """Decide which column is the time, which the experiment, and which each state and input."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dedl.arrays import Array
 from dedl.data.clock import stamp_kind
+from dedl.data.dosing import DOSE_CODES, SAMPLE_CODES
 from dedl.data.grid import is_value
 from dedl.data.headers import EXACT, LOOSE, match_headers, split_unit
 from dedl.data.numbers import meanings
 from dedl.data.reading import Reading
+from dedl.data.remarks import Remarks
 from dedl.data.table import Table
+from dedl.data.wanted import Wanted
 from dedl.errors import InputError, suggest
 
 EXPERIMENT = "experiment"
 
 
 @dataclass(frozen=True)
+class Column:
+    """How a column was read. `role` is time, experiment, measured, input, condition, covariate,
+    dose, code (of a NONMEM table), variable or value (of a long table), or ignored."""
+
+    header: str
+    role: str
+    name: str = ""  # in the model
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where the values of a name stand: a column, or in a long table some rows of it."""
+
+    column: int
+    rows: Array | None = None
+
+    def among(self, table: Table) -> Array:
+        return np.arange(len(table)) if self.rows is None else self.rows
+
+
+@dataclass(frozen=True)
 class Roles:
     """Positions of columns in a table."""
 
-    time: tuple[int, ...]  # two where the date and the clock time are apart
+    time: tuple[int, ...]  # two where the day and the clock time are apart
     experiment: int | None
-    states: dict[str, int]  # those that have a column
-    inputs: dict[str, int]
+    measured: dict[str, Place]  # those that the table has
+    given: dict[str, Place]
+    codes: dict[str, int]
+    variable: int | None  # the column of names in a long table
     ignored: list[int]
+
+    @property
+    def long(self) -> bool:
+        return self.variable is not None
+
+    def describe(self, table: Table, wanted: Wanted) -> tuple[Column, ...]:
+        roles: dict[int | None, tuple[str, str]] = dict.fromkeys(self.ignored, ("ignored", ""))
+        roles |= dict.fromkeys(self.codes.values(), ("code", ""))
+        roles |= dict.fromkeys(self.time, ("time", ""))
+        roles |= {self.experiment: ("experiment", ""), self.variable: ("variable", "")}
+        given = wanted.given
+        for name, place in (self.measured | self.given).items():
+            whole = place.rows is None
+            roles[place.column] = (given.get(name, "measured"), name) if whole else ("value", "")
+        columns = []
+        for i, header in enumerate(table.headers):
+            if i in roles:
+                unit = split_unit(header)[1] if header != roles[i][1] else ""
+                columns.append(Column(table.title(i), *roles[i], "" if unit == "t" else unit))
+        return tuple(columns)
 
 
 def assign_roles(
-    table: Table, reading: Reading, states: Sequence[str] | None, inputs: Sequence[str]
+    table: Table,
+    reading: Reading,
+    wanted: Wanted,
+    measure: bool,
+    usual: str | None,
+    remarks: Remarks,
 ) -> Roles:
-    """With `states` None, every column of numbers that has no other role is a state."""
+    states, inputs = wanted.outputs if measure else wanted.outputs or (), list(wanted.given)
+    if usual in table.headers and not reading.time:
+        reading = replace(reading, time=usual)
     titles = [table.title(i) for i in range(len(table.headers))]
     names = [*(reading.columns if states is None else states), *inputs]
     found: dict[str, int] = {}
     for name, header in reading.columns.items():
-        if name not in (*names, EXPERIMENT):
+        if name not in (*names, EXPERIMENT, "variable", "value"):
             raise InputError(f"--column names '{name}', which is not used. {suggest(name, names)}")
         found[name] = _named(header, titles)
     time = _named(reading.time, titles) if reading.time else None
@@ -53,22 +108,41 @@ def assign_roles(
     if time is None:
         time = match(["time"], EXACT + LOOSE).get("time")
     found |= match([*names, EXPERIMENT], LOOSE)
+    codes = match([*SAMPLE_CODES, *(DOSE_CODES if wanted.doses else ())], EXACT + LOOSE)
+    codes = {name: i for name, i in codes.items() if name not in names}
+    if wanted.doses and EXPERIMENT not in found and (subject := match(["ID"], LOOSE)):
+        found[EXPERIMENT] = subject["ID"]
+    found |= codes
+    if states and not found.keys() & {*states}:
+        found |= match(["value"], LOOSE)
+        for i in range(len(titles)):
+            if "value" in found and {*table.sample(i)} & {*states}:
+                found.setdefault("variable", i)
     experiment = None if EXPERIMENT in names and states is not None else found.get(EXPERIMENT)
     if time is None:
         time = _unnamed_time(table, found, experiment)
-    if missing := [name for name in inputs if name not in found]:
-        raise InputError(f"no column matches the input {missing[0]}. {how_to_match(table)}")
+    if missing := [name for name in inputs if name not in (*found, *wanted.optional)]:
+        raise InputError(
+            f"no column matches the {wanted.given[missing[0]]} {missing[0]}. {how_to_match(table)}"
+        )
 
     times = _with_partner(table, time, [*found.values()])
     spare = [i for i in range(len(titles)) if i not in (*found.values(), *times)]
     if states is None:
         found |= _as_states(table, spare, list(found))
-        states = sorted(found.keys() - {*inputs, EXPERIMENT}, key=found.__getitem__)
+        states = sorted(found.keys() - {*inputs, *codes, EXPERIMENT}, key=found.__getitem__)
     ignored = [
         i for i in spare if i not in found.values() and (table.headers[i] or table.sample(i))
     ]
-    observed = {name: found[name] for name in states if name in found}
-    return Roles(times, experiment, observed, {name: found[name] for name in inputs}, ignored)
+    observed = {name: Place(found[name]) for name in states if name in found}
+    if (variable := found.get("variable") if "value" in found else None) is not None:
+        cells = np.array(table.columns[variable])
+        observed = {x: Place(found["value"], np.flatnonzero(cells == x)) for x in states}
+    if measure and not observed:
+        what = f"matches a state ({', '.join(states[:20])})" if states else "can be a state"
+        raise InputError(f"no column {what}. {how_to_match(table)}")
+    given = {name: Place(found[name]) for name in inputs if name in found}
+    return Roles(times, experiment, observed, given, codes, variable, ignored)
 
 
 def how_to_match(table: Table) -> str:

@@ -1,24 +1,28 @@
 """A table of named columns, from a file or a frame. Cells stay text until a column is used."""
 
+import sys
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-
-import pandas as pd
+from typing import TYPE_CHECKING, TypeGuard, Union
 
 from dedl.arrays import Array
 from dedl.data.grid import SAMPLE_ROWS, Grid, Row, is_value, split_text
 from dedl.data.headers import TIME_NAMES, loose, split_unit
 from dedl.data.numbers import is_missing, marks_shown, read_numbers
 from dedl.data.reading import Reading
+from dedl.data.remarks import Remarks
 from dedl.data.workbook import cell_text, split_workbook
 from dedl.errors import InputError
 from dedl.text import decode, read_bytes
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 MAX_BYTES = 50_000_000
 
-Source = str | Path | pd.DataFrame
+Source = Union[str, Path, "pd.DataFrame"]
 
 _TIME_UNITS = {"s", "ms", "sec", "seconds", "min", "minutes", "h", "hr", "hours", "d", "days"}
 
@@ -30,13 +34,27 @@ class Table:
     places: Sequence[int]  # each row's number in the file
     notes: tuple[str, ...] = ()
     guessed_encoding: bool = False
+    decimal: str | None = None
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def place(self, row: int, column: int) -> str:
+        return f"row {self.places[row]}, column '{self.title(column)}'"
+
+    def cells(self, column: int, rows: Array | None = None) -> Sequence[str]:
+        cells = self.columns[column]
+        return cells if rows is None or len(rows) == len(self) else [cells[i] for i in rows]
 
     def title(self, column: int) -> str:
         return self.headers[column] or f"column {column + 1}"
 
-    def numbers(self, column: int, decimal: str | None) -> Array:
-        cells = self.columns[column]
-        return read_numbers(cells, self.places, self.title(column), decimal, self._marks)
+    def numbers(
+        self, column: int, rows: Array | None = None, cells: Sequence[str] | None = None
+    ) -> Array:
+        places = self.places if rows is None else [self.places[i] for i in rows]
+        cells = self.cells(column, rows) if cells is None else cells
+        return read_numbers(cells, places, self.title(column), self.decimal, self._marks)
 
     def sample(self, column: int) -> list[str]:
         """Some of the column's cells that are not missing."""
@@ -50,9 +68,22 @@ class Table:
         return marks_shown(cell for i in range(len(self.columns)) for cell in self.sample(i))
 
 
-def read_table(source: Source, reading: Reading, expected: Collection[str] = ()) -> Table:
+def is_frame(source: object) -> TypeGuard["pd.DataFrame"]:
+    """Without importing pandas, which takes longer than most fits."""
+    return "pandas" in sys.modules and isinstance(source, sys.modules["pandas"].DataFrame)
+
+
+def read_table(
+    source: Source, reading: Reading, expected: Collection[str], remarks: Remarks
+) -> Table:
+    table = _read_table(source, reading, [*expected, "experiment"])
+    remarks.notes.extend(table.notes)
+    return replace(table, decimal=reading.decimal)
+
+
+def _read_table(source: Source, reading: Reading, expected: Collection[str]) -> Table:
     """`expected` are names that help to tell the header from the rows around it."""
-    if isinstance(source, pd.DataFrame):
+    if is_frame(source):
         return _from_frame(source)
     if not isinstance(source, str | Path):
         raise InputError(f"expected a path or a pandas frame, not {type(source).__name__}.")
@@ -65,7 +96,7 @@ def read_table(source: Source, reading: Reading, expected: Collection[str] = ())
     return _from_grid(split_text(text.content), expected, text.guessed)
 
 
-def _from_frame(frame: pd.DataFrame) -> Table:
+def _from_frame(frame: "pd.DataFrame") -> Table:
     if any(name is not None and name not in frame for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     elif frame.index.dtype.kind in "fmM" and not TIME_NAMES & {loose(str(c)) for c in frame}:

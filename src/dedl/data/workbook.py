@@ -7,8 +7,6 @@ from collections.abc import Iterator
 from datetime import timedelta
 from typing import Any
 
-import openpyxl
-
 from dedl.data.grid import COMMENT, SAMPLE_ROWS, Grid, Row, collect, is_value
 from dedl.errors import InputError, suggest
 
@@ -34,6 +32,8 @@ def split_workbook(content: bytes, sheet: str | None) -> Grid:
 
 
 def _split(content: bytes, wanted: str | None) -> Grid:
+    import openpyxl
+
     book, formulas = (
         openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=computed)
         for computed in (True, False)

@@ -11,6 +11,7 @@ from dedl.arrays import Array
 from dedl.data.dataset import Dataset
 from dedl.data.reading import Reading
 from dedl.data.series import Series
+from dedl.data.wanted import Wanted
 from dedl.errors import InputError, suggest
 from dedl.models.inputs import Inputs
 from dedl.results.ensemble import Ensemble
@@ -33,7 +34,7 @@ def predict(
         axis = replace(axis, origins={**axis.origins, "": axis.origins[experiment]})
     if measured := fitted.experiments[0].inputs:
         reading = replace(reading, interpolate=measured.interpolate)
-    schedule = read_times(times, reading, field.inputs, axis)
+    schedule = read_times(times, reading, Wanted(field.states, field.inputs), axis)
     start = None if initial is None else _initial_state(initial, field.states)
     parts = []
     for run, wanted in _pair(fitted, schedule, experiment, start is not None):

@@ -12,8 +12,9 @@ from dedl.arrays import Array
 from dedl.data.dataset import Dataset, read_schedule
 from dedl.data.reading import Reading
 from dedl.data.series import Series
-from dedl.data.table import Source
+from dedl.data.table import Source, is_frame
 from dedl.data.timeline import TimeAxis
+from dedl.data.wanted import Wanted
 from dedl.errors import InputError, suggest
 from dedl.escape import csv_text
 from dedl.storage import write_text
@@ -24,17 +25,17 @@ Times = Source | Sequence[float] | Array
 
 
 def read_times(
-    times: Times, reading: Reading, inputs: Sequence[str], like: TimeAxis | None = None
+    times: Times, reading: Reading, wanted: Wanted, like: TimeAxis | None = None
 ) -> Dataset:
-    """`START:STOP:STEP`, numbers, or a table. Only a table brings inputs and experiments."""
+    """`START:STOP:STEP`, numbers, or a table. Only a table brings more than times."""
     if (
         isinstance(times, str)
         and re.fullmatch(r"[^:/\\]*:[^/\\]*", times)
         and not Path(times).exists()
     ):
         grid = _span(times)
-    elif isinstance(times, Source):
-        return read_schedule(times, reading, inputs, like)
+    elif isinstance(times, str | Path) or is_frame(times):
+        return read_schedule(times, reading, wanted, like)
     else:
         try:
             grid = np.sort(np.asarray(times, float))

@@ -1,0 +1,127 @@
+"""Each experiment's rows, as a `Series`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from dedl.arrays import Array
+from dedl.data.dosing import Dosing
+from dedl.data.experiments import Group
+from dedl.data.grid import MAX_CELLS
+from dedl.data.measurements import Measured
+from dedl.data.series import Series
+from dedl.data.wanted import Wanted
+from dedl.errors import InputError
+from dedl.models.inputs import Inputs
+
+
+@dataclass(frozen=True)
+class Records:
+    """All that was read from a table, by row."""
+
+    places: Array
+    times: Array
+    groups: Mapping[str, Group]
+    given: Mapping[str, Array]
+    dosing: Dosing
+    measured: Mapping[str, Measured]
+
+
+def assemble(
+    records: Records, names: tuple[str, ...], wanted: Wanted, interpolate: bool, long: bool
+) -> list[Series]:
+    """With no `names`, every row is kept for its time."""
+    times, early = records.times, np.zeros(len(records.times), bool)
+    for group in records.groups.values():
+        early[group.rows] = records.dosing.early(group.rows, times)
+    covariates = {name: records.given[name] for name in wanted.covariates if name in records.given}
+    leaders = np.arange(len(times))
+    if long:
+        leaders = _leaders(records, [early, *covariates.values()])
+    slots = np.cumsum(leaders == np.arange(len(times))) - 1
+    if (slots[-1] + 1) * len(names) > 5 * MAX_CELLS:
+        raise InputError(
+            f"{slots[-1] + 1:,} rows for {len(names)} states and observables are over the limit of "
+            f"{5 * MAX_CELLS:,} values. Keep only what the fit needs."
+        )
+    values = np.full((slots[-1] + 1, len(names)), np.nan)
+    censored = np.zeros(values.shape, np.int8)
+    for i, name in enumerate(names):
+        if part := records.measured.get(name):
+            values[slots[leaders[part.rows]], i] = part.values
+            censored[slots[leaders[part.rows]], i] = part.censored
+    seen = np.flatnonzero(np.isfinite(values).any(axis=0))
+
+    experiments = []
+    for label, group in records.groups.items():
+        rows = group.rows[leaders[group.rows] == group.rows]
+        # Replicates are sorted too, so that the order of the rows cannot change a digit.
+        order = [x[rows] for x in covariates.values()]
+        rows = rows[np.lexsort([*order, *values[slots[rows]].T[seen], ~early[rows], times[rows]])]
+        if names:
+            rows = _with_values(rows, values[slots[rows]], times, label)
+        flags = censored[slots[rows]]
+        experiments.append(
+            Series(
+                names,
+                times[rows],
+                values[slots[rows]],
+                _inputs(records, group.rows, wanted.inputs, interpolate),
+                label,
+                censored=flags if flags.any() else None,
+                conditions=group.conditions,
+                doses=records.dosing.rows_of(group.rows, times),
+                early=early[rows] if early[rows].any() else None,
+                covariates={name: column[rows] for name, column in covariates.items()},
+            )
+        )
+    return experiments
+
+
+def _leaders(records: Records, alike: list[Array]) -> Array:
+    """For each row of a long table, the first of the rows that a wide table would have as one."""
+    size = len(records.times)
+    run, turn = np.full(size, -1), np.zeros(size)
+    for i, group in enumerate(records.groups.values()):
+        run[group.rows] = i
+    keys = np.nan_to_num(np.array([run, records.times, *alike], float).T, nan=np.inf)
+    occasion = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+    for part in records.measured.values():
+        rows = part.rows[np.lexsort([part.values, occasion[part.rows]])]
+        turn[rows] = np.arange(len(rows)) - np.searchsorted(occasion[rows], occasion[rows])
+    _, first, slot = np.unique(occasion * size + turn, return_index=True, return_inverse=True)
+    return first[slot]
+
+
+def _with_values(rows: Array, values: Array, times: Array, label: str) -> Array:
+    kept = np.isfinite(values).any(axis=1)
+    if not kept.any():
+        where = f" in the experiment '{label}'" if label else ""
+        raise InputError(f"no state has a value{where}. Add the measurements, or delete its rows.")
+    kept[0] |= times[rows[0]] < times[rows[kept][0]]  # it says when the experiment starts
+    return rows[kept]
+
+
+def _inputs(
+    records: Records, rows: Array, names: tuple[str, ...], interpolate: bool
+) -> Inputs | None:
+    if not names:
+        return None
+    rows, sampled = rows[np.argsort(records.times[rows], kind="stable")], []
+    for name in names:
+        filled = rows[np.isfinite(records.given[name][rows])]
+        if not len(filled):
+            raise InputError(
+                f"row {records.places[rows[0]]} and on: the input {name} has no values. Add them."
+            )
+        when, value = records.times[filled], records.given[name][filled]
+        if (clash := np.flatnonzero((np.diff(when) == 0) & (np.diff(value) != 0))).size:
+            first, second = records.places[filled[clash[0] : clash[0] + 2]]
+            raise InputError(
+                f"rows {first} and {second} give the input {name} two values at one time. Keep "
+                "one, or tell the runs apart with --column experiment=HEADER."
+            )
+        sampled.append(Inputs((name,), when, value[:, None], interpolate))
+    grid = np.unique(np.concatenate([each.times for each in sampled]))
+    return Inputs(names, grid, np.hstack([each(grid) for each in sampled]), interpolate)

@@ -1,0 +1,110 @@
+"""Sort a table's rows into experiments."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from dedl.arrays import Array
+from dedl.data.numbers import is_missing
+from dedl.data.remarks import Remarks
+from dedl.data.table import Table
+from dedl.data.wanted import Wanted
+from dedl.errors import InputError
+
+
+@dataclass(frozen=True)
+class Group:
+    rows: Array  # in the file's order
+    conditions: dict[str, float]
+
+
+def group_rows(
+    table: Table,
+    column: int | None,
+    rows: Array,
+    given: Mapping[str, Array],
+    wanted: Wanted,
+    remarks: Remarks,
+) -> dict[str, Group]:
+    """By label, in natural order: run2 before run10, whatever the order of the rows."""
+    conditions = {name: given[name] for name in wanted.conditions if name in given}
+    if column is not None and any(table.columns[column]):
+        members = _by_label(table, column, rows)
+    else:
+        members = _by_conditions(table, rows, conditions, remarks)
+    return {
+        label: Group(kept, _conditions(table, label, kept, conditions, wanted))
+        for label, kept in members.items()
+    }
+
+
+def split_by(keys: Array) -> list[Array]:
+    """The positions of each distinct key, in the order of the keys."""
+    order = np.argsort(keys, kind="stable")
+    return np.split(order, np.flatnonzero(keys[order][1:] != keys[order][:-1]) + 1)
+
+
+def _by_label(table: Table, column: int, rows: Array) -> dict[str, Array]:
+    groups: dict[str, list[int]] = {}
+    for row, label in zip(rows.tolist(), table.cells(column, rows), strict=True):
+        if label in ("", "nan", "<NA>", ".") and is_missing(label):
+            raise InputError(
+                f"{table.place(row, column)}: the experiment's name is missing. Repeat it in "
+                "every row."
+            )
+        groups.setdefault(label, []).append(row)
+    for label, (row, *others) in groups.items():
+        if not others and re.fullmatch(r"(?i)(?:(?:grand )?totals?|sum|mean|average):?", label):
+            raise InputError(
+                f"row {table.places[row]}: '{label}' looks like a summary of the other rows. "
+                "Delete the row, or give that experiment another name."
+            )
+    labels = sorted(groups, key=lambda label: re.sub(r"\d+", lambda m: m[0].zfill(20), label))
+    return {label: np.array(groups[label]) for label in labels}
+
+
+def _by_conditions(
+    table: Table, rows: Array, conditions: Mapping[str, Array], remarks: Remarks
+) -> dict[str, Array]:
+    varied = {}
+    for name, column in conditions.items():
+        values = column[rows]
+        if len(np.unique(values[np.isfinite(values)])) > 1:
+            if np.isnan(values[0]):
+                raise InputError(f"row {table.places[rows[0]]}: {name} is missing. Fill it in.")
+            # A value that is written once holds for the rows below it.
+            varied[name] = values[np.maximum.accumulate(np.isfinite(values) * np.arange(len(rows)))]
+    if not varied:
+        return {"": rows}
+    distinct, keys = np.unique(np.array([*varied.values()]).T, axis=0, return_inverse=True)
+    remarks.notes.append(
+        f"Took each value of {' and '.join(varied)} as an experiment, {len(distinct)} in all, "
+        "since there is no experiment column."
+    )
+    labels = [
+        " ".join(f"{name}={repr(x).removesuffix('.0')}" for name, x in zip(varied, xs, strict=True))
+        for xs in distinct.tolist()
+    ]
+    return {label: rows[kept] for label, kept in zip(labels, split_by(keys.ravel()), strict=True)}
+
+
+def _conditions(
+    table: Table, label: str, rows: Array, conditions: Mapping[str, Array], wanted: Wanted
+) -> dict[str, float]:
+    found, where = {}, f" in the experiment '{label}'" if label else ""
+    for name, column in conditions.items():
+        filled = rows[np.isfinite(column[rows])]
+        if not len(filled):
+            if name in wanted.optional:
+                continue
+            raise InputError(f"row {table.places[rows[0]]}: {name} has no value{where}. Add it.")
+        if (other := filled[column[filled] != column[filled[0]]]).size:
+            raise InputError(
+                f"rows {table.places[filled[0]]} and {table.places[other[0]]} give the condition "
+                f"{name} two values{where}. Make them two experiments, or, if {name} changes with "
+                "time, list it under inputs in the model."
+            )
+        found[name] = float(column[filled[0]])
+    return found

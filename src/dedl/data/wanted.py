@@ -1,0 +1,91 @@
+"""What a model asks of a table."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from dedl.models.model import Model
+
+
+@dataclass(frozen=True)
+class DoseSource:
+    """A dose of the model that the table's rows give."""
+
+    into: str
+    columns: tuple[str, ...]  # a row gives it when all of these have a value
+    timed: bool = False  # the model says how long it lasts
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """Names to find columns for, and as much of the model as it takes to read them."""
+
+    outputs: tuple[str, ...] | None = None  # None is every column of numbers with no other role
+    inputs: tuple[str, ...] = ()
+    conditions: tuple[str, ...] = ()
+    covariates: tuple[str, ...] = ()
+    dose_columns: tuple[str, ...] = ()
+    optional: frozenset[str] = frozenset()  # those of the above that can do without a column
+    doses: tuple[DoseSource, ...] = ()
+    states: tuple[str, ...] = ()  # of a model; there are none in discovery
+    uses: Mapping[str, frozenset[str]] = field(default_factory=dict)  # by output, with its noise
+    sds: frozenset[str] = frozenset()  # the covariates that are standard deviations as they stand
+    limits: Mapping[str, float] = field(default_factory=dict)  # what BLQ is below, by output
+    t0: float | None = None
+    known_starts: tuple[str, ...] = ()  # the states whose initial value is not estimated
+    autonomous: bool = False  # nothing in the model could stand for a dose after the start
+
+    @classmethod
+    def of(cls, model: "Model") -> "Wanted":
+        doses = []
+        for dose in model.doses:
+            amount, timing = (
+                [name for name in model.dose_columns if name in _names_used(model, *texts)]
+                for texts in ([dose.amount], [dose.at, dose.over])
+            )
+            if amount or timing:
+                doses.append(DoseSource(dose.into, tuple(amount or timing), dose.over is not None))
+        sds = {name: noise.sd for name, noise in model.noise.items() if noise.sd}
+        in_rates = _names_used(model, *model.equations.values())
+        return cls(
+            model.outputs,
+            model.inputs,
+            model.conditions,
+            model.covariates,
+            model.dose_columns,
+            optional=frozenset(model.conditions) & frozenset(model.initial),
+            doses=tuple(doses),
+            states=model.states,
+            uses={name: _names_used(model, name, sds.get(name)) for name in model.outputs},
+            sds=frozenset(sds.values()) & frozenset(model.covariates),
+            limits={name: x.limit for name, x in model.noise.items() if x.limit is not None},
+            t0=model.t0,
+            known_starts=tuple(
+                x for x in model.states if x not in (*model.free_states, *model.steady_states)
+            ),
+            autonomous=not (model.doses or model.events or model.inputs or "t" in in_rates),
+        )
+
+    @property
+    def given(self) -> dict[str, str]:
+        """The role of each name that a table gives and a fit does not explain."""
+        groups = {
+            "input": self.inputs,
+            "condition": self.conditions,
+            "covariate": self.covariates,
+            "dose": self.dose_columns,
+        }
+        return {name: role for role, names in groups.items() for name in names}
+
+
+def _names_used(model: "Model", *texts: str | None) -> frozenset[str]:
+    """In the expressions, or in the definitions that they use."""
+    found: set[str] = set()
+    waiting = [str(text) for text in texts if text]
+    while waiting:
+        for name in set(re.findall(r"(?<![\w.])[^\W\d]\w*", waiting.pop())) - found:
+            found.add(name)
+            waiting.append(str(model.define.get(name) or model.observables.get(name, "")))
+    return frozenset(found)
