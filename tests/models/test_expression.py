@@ -26,6 +26,7 @@ PLAIN = {
     "coth": lambda x: 1 / math.tanh(x),
     "sech": lambda x: 1 / math.cosh(x),
     "csch": lambda x: 1 / math.sinh(x),
+    "factorial": lambda x: math.gamma(x + 1),
     "sign": lambda x: float(np.sign(x)),
     "heaviside": lambda x: float(np.heaviside(x, 0.5)),
 }
@@ -91,7 +92,7 @@ def test_random_text_is_parsed_or_refused():
     assert 50 < parsed < 1500
 
 
-@pytest.mark.parametrize("name", UNARY)
+@pytest.mark.parametrize("name", [name for name in UNARY if name != "not"])
 def test_each_function_and_its_derivative(name):
     x = 1.1 if "cosh" in name else 0.3
     assert_agrees_with_python(f"{name}(a*x) + {name}({x})", x)
@@ -100,7 +101,8 @@ def test_each_function_and_its_derivative(name):
 @pytest.mark.parametrize(
     ("text", "value"),
     [("-2^2", -4), ("2^3^2", 512), ("2^-1", 0.5), ("8/2/2", 2), ("1-2-3", -4), ("2×3² − 1", 17)]
-    + [("pow(2, 10)", 1024), ("min(3, 1, 2) + max(4, 6, 5)", 7), ("cos(π)", -1), ("1/3", 1 / 3)],
+    + [("pow(2, 10)", 1024), ("min(3, 1, 2) + max(4, 6, 5)", 7), ("cos(π)", -1), ("1/3", 1 / 3)]
+    + [("2²³", 2**23), ("10⁻²", 0.01), ("mod(-1, 3)", 2), ("floor(-0.5) + ceil(0.5)", 0)],
 )
 def test_constants(text, value):
     assert float(parse(text, {})) == value
@@ -109,6 +111,32 @@ def test_constants(text, value):
 @pytest.mark.parametrize("text", ["abs(x)", "x^a", "x*sqrt(x)", "max(x, 0)^2", "x^a/(1 + x^a)"])
 def test_derivatives_exist_at_zero(text):
     assert linearized(text, 0.0) == [0, 0, 0]
+
+
+def random_condition(rng, depth):
+    if depth == 0:
+        left, right = rng.sample(["x", "a", "1", "x + a", "2*x", "floor(x/2)"], 2)
+        return f"{left} {rng.choice(['<', '<=', '>', '>=', '==', '!='])} {right}"
+    left, right = random_condition(rng, depth - 1), random_condition(rng, rng.randrange(depth))
+    forms = ["{} and {}", "{} or {}", "({}) and ({})", "not({}) or {}", "not {} and {}"]
+    return rng.choice([*forms, "0 <= x < 2 or {1}"]).format(left, right)
+
+
+def test_random_logic_agrees_with_python_also_at_ties():
+    rng = random.Random(2)
+    for _ in range(60):
+        text = random_condition(rng, 2)
+        model = Model({"x": f"piecewise(5, {text}, 7)"}, {"a": (-9.0, 9.0)})
+        for x, a in [(0, 0), (1, 1), (1, 0), (2, 1), (-1, 2), (0.5, 1)]:
+            expected = 5 if in_python(text, x, a) else 7
+            assert model(0, np.array([x], float), np.array([a], float)) == [expected], text
+
+
+@pytest.mark.parametrize(
+    ("x", "expected"), [(2, [2.6, 1.3, 2]), (0.5, [0.25, 1, 0]), (-1, [0, 0, 0])]
+)
+def test_piecewise_takes_the_first_branch_that_holds(x, expected):
+    assert linearized("piecewise(a*x, x > 1, x^2, x > 0)", x) == pytest.approx(expected)
 
 
 def test_a_switch_at_a_calendar_year_does_not_overflow():
@@ -131,6 +159,21 @@ def test_any_identifier_is_a_name():
         ("-gama*x", "Did you mean 'gamma'"),
         ("2x", "an operator such as *"),
         ("gamma(x + 1)", r"write gamma\*"),
+        ("-gammax", r"write gamma\*x"),
+        ("-gamma*x(t)", r"Write x for x\(t\)"),
+        ("x(t - gamma)", "delay equations are not supported"),
+        ("x[t-1]", "delay equations are not supported"),
+        ("delay(x, 1)", "delay equations are not supported"),
+        ("x(1 - x)", r"write x\*"),
+        ("gamma(t - 1)", r"write gamma\*"),
+        ("piecewise(t < 5, x, 0)", "the condition must be a comparison"),
+        ("x and t > 1", "each side of 'and' must be a comparison"),
+        ("t > 1 or 2", "each side of 'or' must be a comparison"),
+        ("not(x)", "must be a comparison"),
+        ("not x", "must be a comparison"),
+        ("x > 1 && t > 1", "Write 'and'"),
+        ("1 if x > 1 else 0", "Write piecewise"),
+        ("t % 2", "Write mod"),
         ("Exp(x)", "Did you mean 'exp'"),
         ("e^x", r"exp\(1\)"),
         ("0,5*x", "decimals with a point"),

@@ -1,7 +1,8 @@
 import pytest
 
 from dedl.errors import InputError
-from dedl.models.file import BUILTIN_FOLDER, MAX_BYTES, MAX_ENTRIES, read_model
+from dedl.models.file import BUILTIN_FOLDER, read_model
+from dedl.models.nodes import MAX_BYTES, MAX_ENTRIES
 
 SIR = """\
 equations:  # é
@@ -80,10 +81,11 @@ def test_files_as_people_save_them(read, content):
         ("  NO:", "  dR/dt:", "write just x"),
         ("NO: gamma*I", "NO: [1, 2]", "line 4, NO: expected an expression"),
         ("S: N - 1", "s: 1", "Did you mean 'S'"),
-        ("S: N - 1", "S: 2*beta", "depends on beta, which is estimated"),
+        ("S: N - 1", "S: [beta, 9]", "depends on beta, which is estimated"),
         ("t0: 0", "inputs: {u: 1}", "list of names"),
         ("763", "9**9**9", "over the limit"),
-        ("763", "[" * 2000, "not a model file"),
+        ("763", "[" * 2000, "nest"),
+        ("763", "[" * 30 + "]" * 30, "nest"),
         (SIR, "", "no equations"),
         (SIR, "t,x\n0,1\n", "name: value"),
         (SIR, "\0\1\2" * 9, "not a text file"),

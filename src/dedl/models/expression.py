@@ -2,12 +2,13 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 
 import sympy
 
-from dedl.errors import InputError, suggest
-from dedl.models.functions import BINARY, COMPARISONS, UNARY, VARIADIC, power
+from dedl.errors import InputError
+from dedl.models import advice
+from dedl.models.functions import BINARY, COMPARISONS, UNARY, VARIADIC, is_truth, power
 
 MAX_LENGTH = 20_000
 MAX_DEPTH = 60
@@ -22,30 +23,51 @@ _TOKEN = re.compile(
     r"|(?P<name>(?:(?![=!]=)[^-+*/^(),<>\s])+)"
 )
 _TYPESET_OPERATORS = str.maketrans(
-    {
-        "−": "-",
-        "–": "-",
-        "×": "*",
-        "·": "*",
-        "⋅": "*",
-        "∗": "*",
-        "÷": "/",
-        "²": "^2",
-        "³": "^3",
-        "≤": "<=",
-        "≥": ">=",
-    }
+    dict(zip("−–×·⋅∗÷≤≥≠", [*"--****/", "<=", ">=", "!="], strict=True))
 )
+_SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+_LOWERED = str.maketrans("⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "+-0123456789")
 _FUNCTIONS = UNARY | BINARY | VARIADIC | {"pow": lambda base, exponent: _raised(base, exponent)}
-_REMEDIES = {"e": "For Euler's number, write exp(1).", "time": "Time is called t."}
+_CONSTANTS = {"pi": math.pi, "π": math.pi}
+_WORDS = ("and", "or", "not")
+
+Token = tuple[str | None, str]  # its kind (number, symbol or name), and its text
 
 
-def parse(text: str, names: Mapping[str, sympy.Expr]) -> sympy.Expr:
-    """The expression in `text`, with each name replaced by what `names` gives for it."""
+def parse(
+    text: str,
+    names: Mapping[str, sympy.Expr],
+    truths: Container[sympy.Expr] = (),
+    varying: Container[str] = (),
+) -> sympy.Expr:
+    """The expression in `text`, with each name replaced by what `names` gives for it.
+
+    `truths` are the symbols that stand for a comparison. The names in `varying` change with time,
+    which only makes a difference to messages.
+    """
+    return _Parser(tokens(text), names, truths, varying).whole()
+
+
+def tokens(text: str) -> list[Token]:
     if len(text) > MAX_LENGTH:
         raise InputError(f"the expression is longer than the limit of {MAX_LENGTH} characters.")
-    constants = dict.fromkeys(("pi", "π"), number(math.pi))
-    return _Parser(text.translate(_TYPESET_OPERATORS), {**constants, **names}).whole()
+    if not text.isascii():
+        text = _SUPERSCRIPT.sub(lambda raised: f"^({raised[0].translate(_LOWERED)})", text)
+        text = text.translate(_TYPESET_OPERATORS)
+    return [(match.lastgroup, match.group()) for match in _TOKEN.finditer(text)]
+
+
+def names_in(text: str) -> list[str]:
+    """What `text` uses as a variable, in order: no name of a function that it calls."""
+    found = tokens(text)
+    after = [word for _, word in found[1:]] + [""]
+    words = [word for (_, word), then in zip(found, after, strict=False) if then != "("]
+    return list(dict.fromkeys(word for word in words if word.isidentifier()))
+
+
+def is_reserved(name: str) -> bool:
+    """Whether an expression understands the name with no declaration."""
+    return name == "t" or name in _CONSTANTS or name in _WORDS
 
 
 def number(value: float) -> sympy.Expr:
@@ -56,31 +78,51 @@ def number(value: float) -> sympy.Expr:
     return sympy.Float(value, 17)
 
 
-def _folded(expression: sympy.Expr) -> sympy.Expr:
-    """Reduce constants to doubles at once: exact arithmetic on 9**9**9 would never end."""
-    if expression.has(sympy.zoo, sympy.nan, sympy.I):
-        raise InputError("it divides by zero or leaves the real numbers. Check the numbers.")
-    constants = [part for part in expression.atoms(sympy.Number, sympy.Pow) if part.is_number]
-    doubles = {part: _double(part) for part in constants if abs(part) != sympy.S.Half}
-    folded = expression.xreplace(doubles)
-    return _double(folded) if folded.is_number else folded
+class Folder:
+    """Reduces constants to doubles at once: exact arithmetic on 9**9**9 would never end.
+
+    It visits each part of a tree once, however often the tree is built upon.
+    """
+
+    def __init__(self) -> None:
+        self.heights: dict[sympy.Expr, int] = {}  # of the parts that are folded already
+
+    def __call__(self, expression: sympy.Expr) -> sympy.Expr:
+        folded = self._part(expression)
+        return _double(folded) if folded.is_Rational else folded
+
+    def _part(self, part: sympy.Expr) -> sympy.Expr:
+        if part.is_Symbol or part in self.heights:
+            return part
+        if part is sympy.zoo or part is sympy.nan or part is sympy.I:
+            raise InputError("it divides by zero or leaves the real numbers. Check the numbers.")
+        if not part.args:
+            exact = part.is_Rational and (part.q, abs(part.p)) == (2, 1)  # keeps a root a root
+            return part if exact else _double(part)
+        arguments = tuple(map(self._part, part.args))
+        if any(new is not old for new, old in zip(arguments, part.args, strict=True)):
+            part = part.func(*arguments)
+        if not part.args or (not part.is_Function and all(a.is_Number for a in part.args)):
+            return _double(part)
+        height = self.heights[part] = 1 + max(self.heights.get(a, 1) for a in arguments)
+        _limit_depth(height)
+        return part
 
 
 def _double(constant: sympy.Expr) -> sympy.Expr:
-    value = complex(constant)
-    return number(math.nan if value.imag else value.real)
+    if constant.is_Integer and abs(constant.p) <= MAX_EXPONENT:
+        return constant
+    value = float(constant) if constant.is_Number else complex(constant)
+    double = number(math.nan if value.imag else value.real)
+    return constant if double == constant else double
 
 
 def _raised(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
-    if not exponent.is_number:
+    if not exponent.is_Number:
         return power(base, exponent)
     if abs(exponent) > MAX_EXPONENT:
         raise InputError(f"the exponent {float(exponent):g} is over the limit of {MAX_EXPONENT}.")
-    return _folded(base**exponent)
-
-
-def _height(expression: sympy.Basic) -> int:
-    return 1 + max(map(_height, expression.args), default=0)
+    return base**exponent
 
 
 def _limit_depth(depth: int) -> None:
@@ -91,9 +133,16 @@ def _limit_depth(depth: int) -> None:
 class _Parser:
     """Recursive descent, with Python's precedence and `^` as a power."""
 
-    def __init__(self, text: str, names: Mapping[str, sympy.Expr]) -> None:
-        self.tokens = [(match.lastgroup, match.group()) for match in _TOKEN.finditer(text)][::-1]
-        self.names = names
+    def __init__(
+        self,
+        found: list[Token],
+        names: Mapping[str, sympy.Expr],
+        truths: Container[sympy.Expr],
+        varying: Container[str],
+    ) -> None:
+        self.tokens = found[::-1]
+        self.names, self.truths, self.varying = names, truths, varying
+        self.fold = Folder()
         self.depth = 0
 
     def whole(self) -> sympy.Expr:
@@ -106,30 +155,57 @@ class _Parser:
         return self.tokens.pop()[1] if self.tokens and self.tokens[-1][1] in symbols else None
 
     def unexpected(self, wanted: str) -> InputError:
-        found = f"'{self.tokens[-1][1][:40]}'" if self.tokens else "the end"
-        remedy = " Write decimals with a point." if found == "','" else ""
-        return InputError(f"expected {wanted}, but found {found}.{remedy}")
+        if not self.tokens:
+            return InputError(f"expected {wanted}, but found the end.")
+        found = self.tokens[-1][1][:40]
+        return InputError(f"expected {wanted}, but found '{found}'. {advice.stray(found)}".strip())
+
+    def truth(self, condition: sympy.Expr, place: str) -> sympy.Expr:
+        if not is_truth(condition, self.truths):
+            raise InputError(f"{place} must be a comparison, such as x > 0 or x != 0.")
+        return condition
 
     def either(self) -> sympy.Expr:
         """A truth is 1 or 0, so logic is arithmetic."""
         terms = [self.both()]
         while self.take("or"):
             terms.append(self.both())
-        return _folded(1 - sympy.Mul(*(1 - term for term in terms))) if terms[1:] else terms[0]
+        if len(terms) == 1:
+            return terms[0]
+        return self.fold(1 - self.all([1 - self.truth(x, "each side of 'or'") for x in terms]))
 
     def both(self) -> sympy.Expr:
-        terms = [self.comparison()]
+        terms = [self.negation()]
         while self.take("and"):
-            terms.append(self.comparison())
-        return _folded(sympy.Mul(*terms)) if terms[1:] else terms[0]
+            terms.append(self.negation())
+        if len(terms) == 1:
+            return terms[0]
+        return self.all([self.truth(term, "each side of 'and'") for term in terms])
+
+    def negation(self) -> sympy.Expr:
+        """not(...) is a function, and so binds more tightly than the bare word."""
+        count = 0
+        while "not" not in self.names and self.tokens[-2:-1] != [("symbol", "(")]:
+            if not self.take("not"):
+                break
+            count += 1
+        value = self.comparison()
+        if count:
+            self.truth(value, "what follows 'not'")
+        return self.fold(1 - value) if count % 2 else value
 
     def comparison(self) -> sympy.Expr:
         left, links = self.sum(), []
         while operator := self.take(*COMPARISONS):
             right = self.sum()
-            links.append(COMPARISONS[operator](left, right))
+            links.append(self.fold(COMPARISONS[operator](left, right)))
             left = right
-        return _folded(sympy.Mul(*links)) if links else left
+        return self.all(links) if links else left
+
+    def all(self, factors: list[sympy.Expr]) -> sympy.Expr:
+        if len(factors) > MAX_FACTORS:
+            raise InputError(f"a product has more than the limit of {MAX_FACTORS} factors.")
+        return self.fold(sympy.Mul(*factors)) if len(factors) > 1 else factors[0]
 
     def sum(self) -> sympy.Expr:
         terms = [self.product()]
@@ -137,28 +213,25 @@ class _Parser:
             terms.append(self.product() if sign == "+" else -self.product())
             if len(terms) > MAX_TERMS:
                 raise InputError(f"a sum has more than the limit of {MAX_TERMS} terms.")
-        return _folded(sympy.Add(*terms)) if len(terms) > 1 else terms[0]
+        return self.fold(sympy.Add(*terms)) if len(terms) > 1 else terms[0]
 
     def product(self) -> sympy.Expr:
         factors = [self.signed()]
         while operator := self.take("*", "/"):
-            factors.append(self.signed() if operator == "*" else _folded(1 / self.signed()))
-            if len(factors) > MAX_FACTORS:
-                raise InputError(f"a product has more than the limit of {MAX_FACTORS} factors.")
-        return _folded(sympy.Mul(*factors)) if len(factors) > 1 else factors[0]
+            factors.append(self.signed() if operator == "*" else self.fold(self.signed() ** -1))
+        return self.all(factors)
 
     def signed(self) -> sympy.Expr:
         self.depth += 1
         _limit_depth(self.depth)
         sign = self.take("+", "-")
         value = self.signed() if sign else self.raised()
-        _limit_depth(_height(value))  # min(a*x + 1, ...) opens one bracket, but several levels
         self.depth -= 1
         return -value if sign == "-" else value
 
     def raised(self) -> sympy.Expr:
         base = self.atom()
-        return _raised(base, self.signed()) if self.take("**", "^") else base
+        return self.fold(_raised(base, self.signed())) if self.take("**", "^") else base
 
     def atom(self) -> sympy.Expr:
         if self.take("("):
@@ -171,14 +244,14 @@ class _Parser:
         if kind == "number":
             return number(float(text))
         if not text.isidentifier():
-            remedy = "Use only + - * / ** ^ ( ) and comparisons such as >=."
-            raise InputError(f"'{text[:40]}' is not a name or a number. {remedy}")
+            raise InputError(advice.not_a_name(text[:40], self.varying))
         if self.take("("):
             return self.call(text)
-        if text not in self.names:
-            remedy = _REMEDIES.get(text) or suggest(text[:40], self.names)
-            raise InputError(f"unknown name '{text[:40]}'. {remedy}")
-        return self.names[text]
+        if text in self.names:
+            return self.names[text]
+        if text in _CONSTANTS:
+            return number(_CONSTANTS[text])
+        raise InputError(advice.unknown_name(text[:40], self.names))
 
     def close(self) -> None:
         if not self.take(")"):
@@ -186,9 +259,9 @@ class _Parser:
 
     def call(self, name: str) -> sympy.Expr:
         if name not in _FUNCTIONS:
-            hint = f"To multiply, write {name}*(...)." if name in self.names else None
+            following = [word for _, word in self.tokens[::-1]]
             raise InputError(
-                f"unknown function '{name[:40]}'. {hint or suggest(name[:40], _FUNCTIONS)}"
+                advice.unknown_call(name[:40], following, self.names, self.varying, _FUNCTIONS)
             )
         arguments = [self.either()]
         while self.take(","):
@@ -198,4 +271,11 @@ class _Parser:
         if not fewest <= len(arguments) <= most:
             wanted = str(fewest) if fewest == most else f"{fewest} to {most}"
             raise InputError(f"{name} takes {wanted} argument(s), not {len(arguments)}.")
-        return _folded(_FUNCTIONS[name](*arguments))
+        if name == "not":
+            self.truth(arguments[0], "what follows 'not'")
+        if name == "piecewise":
+            for condition in arguments[1::2]:
+                self.truth(condition, "in piecewise(value, condition, otherwise), the condition")
+        if name == "increase" and not (arguments[1].is_Number and arguments[1] > 0):
+            raise InputError("the lag must be a known, positive number, as in increase(total, 1).")
+        return self.fold(_FUNCTIONS[name](*arguments))

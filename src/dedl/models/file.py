@@ -1,30 +1,42 @@
-"""Model files, and the built-in systems, which are model files too.
+"""Model files, and the built-in systems, which are model files too."""
 
-The YAML is only composed into a tree of strings. No tag is obeyed, `1e-3` and `NO` stay as written,
-and each entry keeps its line for the messages.
-"""
-
-import re
-from collections.abc import Iterable, Mapping
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
-import yaml
+from yaml import MappingNode, Node, ScalarNode
 
-from dedl.errors import InputError, suggest
-from dedl.models.expression import number, parse
-from dedl.models.model import Model
-from dedl.models.parts import Range
+from dedl.errors import InputError
+from dedl.models.constants import (
+    Parameters,
+    read_constant,
+    read_range,
+    read_value,
+    refuse_lookalikes,
+)
+from dedl.models.expression import is_reserved, names_in
+from dedl.models.model import DefinitionError, Model
+from dedl.models.nodes import MAX_BYTES, at, compose, entries, items, names, text_of
+from dedl.models.parts import STEADY, Prior, Range
+from dedl.models.protocol import (
+    DOSE_EXAMPLE,
+    EVENT_EXAMPLE,
+    read_dose,
+    read_event,
+    read_noise,
+    read_prior,
+)
+from dedl.models.scope import Scope
 from dedl.text import decode, placed, read_bytes
 
 BUILTIN_FOLDER = Path(__file__).with_name("builtin")
-MAX_BYTES = 250_000
-MAX_ENTRIES = 1000  # of states, of parameters, and of inputs
-SECTIONS = ("equations", "parameters", "initial", "t0", "inputs", "values")
+SECTIONS = (
+    "equations", "parameters", "initial", "t0", "inputs", "values", "define", "conditions", "doses",
+    "events", "observables", "noise",
+)  # fmt: skip
 
-_SPACED_MINUS = re.compile(r"^( *[^\s:#]+ *: +)- +", re.MULTILINE)  # to YAML, the start of a list
-_TYPESET = str.maketrans({"\t": "  ", "\xa0": " ", "“": '"', "”": '"', "‘": "'", "’": "'"})
+_Check = tuple[Node, str, Callable[[Scope], object]]  # a line, its name in a message, and its test
 
 
 @dataclass(frozen=True)
@@ -32,7 +44,9 @@ class ModelFile:
     """A model, and apart from it the `values` to simulate with, which no method may see."""
 
     model: Model
-    values: dict[str, float]  # by the name of a parameter, or of a state for its initial value
+    values: dict[
+        str, float
+    ]  # by the name of a parameter, a condition, or a state for its initial value
 
 
 def read_model(source: str | Path, known: Mapping[str, float] | None = None) -> ModelFile:
@@ -41,7 +55,7 @@ def read_model(source: str | Path, known: Mapping[str, float] | None = None) -> 
     Parameters named in `known` take those numbers, and so do the constants computed from them.
     """
     with placed(source):
-        return _from_yaml(decode(read_bytes(locate(source), MAX_BYTES)).content, known or {})
+        return read_text(decode(read_bytes(locate(source), MAX_BYTES)).content, known or {})
 
 
 def locate(source: str | Path) -> Path:
@@ -56,137 +70,215 @@ def locate(source: str | Path) -> Path:
     return path
 
 
-def _from_yaml(text: str, known: Mapping[str, float]) -> ModelFile:
-    sections = _entries(_compose(text), SECTIONS)
-    equations = _entries(sections.get("equations"))
+def read_text(text: str, known: Mapping[str, float]) -> ModelFile:
+    sections = _sections(compose(text))
+    equations = entries(sections.get("equations"), example="x: -k*x")
     if not equations:
         raise InputError("there are no equations. Under 'equations:', write a line like 'x: -k*x'.")
-    declared = _entries(sections.get("parameters"))
-    inputs = _input_names(sections.get("inputs"))
-    _check_names([*equations.items(), *declared.items(), *inputs])
+    declared = entries(sections.get("parameters"), example="k: [0.1, 10]")
+    define = entries(sections.get("define"), example="k: CL/V")
+    observables = entries(sections.get("observables"), example="DV: central/V")
+    inputs, conditions = (names(sections.get(key), key) for key in ("inputs", "conditions"))
+    kinds = _check_names(
+        {
+            "a state": equations.items(),
+            "a parameter": declared.items(),
+            "an input": inputs,
+            "a condition": conditions,
+            "a definition": define.items(),
+            "an observable": observables.items(),
+        }
+    )
+    condition_names = tuple(name for name, _ in conditions)
+    parameters, priors, per_experiment = _parameters(declared, known)
+    estimated = [name for name, value in parameters.items() if isinstance(value, tuple)]
+    settable = dict.fromkeys([*equations, *condition_names, *parameters])
+    checks: list[_Check] = []
 
-    parameters: dict[str, float | Range] = {}
-    for name, node in declared.items():
-        parameters[name] = known[name] if name in known else _value(name, node, parameters)
-    initial = {
-        name: _value(f"initial {name}", node, parameters)
-        for name, node in _entries(sections.get("initial"), equations).items()
-    }
-    t0 = _constant("t0", sections["t0"], parameters) if "t0" in sections else None
+    def expressions(nodes: Mapping[str, Node], what: str, test: Callable) -> dict[str, str]:
+        texts = {}
+        for name, node in nodes.items():
+            with at(node, name):
+                texts[name] = text_of(node, "an expression such as -k*x, or 0")
+            checks.append((node, f"{what} {name}", partial(test, text=texts[name])))
+        return texts
+
+    definitions = expressions(define, "in the definition of", Scope.instant)
+    rates = expressions(equations, "in the equation of", Scope.instant)
+    measured = expressions(observables, "in the observable", Scope.observable)
+
+    starts = _starts(sections.get("initial"), equations, condition_names)
+    initial = {name: _initial(name, node, parameters, kinds) for name, node in starts.items()}
+    for name, value in initial.items():
+        if isinstance(value, str) and value != STEADY:
+            checks.append((starts[name], f"initial {name}", partial(Scope.instant, text=value)))
+
+    doses, events, noise = [], [], {}
+    for item in items(sections.get("doses"), "doses", DOSE_EXAMPLE):
+        dose, nodes = read_dose(item, equations, parameters)
+        doses.append(dose)
+        checks += [(nodes[k], f"dose, {k}", partial(Scope.dose, dose=dose, key=k)) for k in nodes]
+    targets = settable.keys() - estimated
+    for item in items(sections.get("events"), "events", EVENT_EXAMPLE):
+        event, when, nodes = read_event(item, sorted(targets), estimated)
+        events.append(event)
+        checks.append((when, "event, when", partial(Scope.condition, text=event.when)))
+        expressions(nodes, "event, new value of", Scope.instant)
+    outputs = [*equations, *observables]
+    for name, node in entries(
+        sections.get("noise"), outputs, f"{outputs[-1]}: proportional"
+    ).items():
+        noise[name], sd = read_noise(name, node, parameters)
+        expressions({name: sd} if sd else {}, "in the sd of", Scope.sd)
+
+    t0 = read_constant("t0", sections["t0"], parameters, is_time=True) if "t0" in sections else None
     values = {
-        name: _constant(name, node, parameters)
-        for name, node in _entries(sections.get("values"), [*parameters, *equations]).items()
+        name: read_constant(name, node, parameters)
+        for name, node in entries(sections.get("values"), settable).items()
     }
-    texts = {state: _equation(state, node) for state, node in equations.items()}
-    model = Model(texts, parameters, initial, t0, tuple(name for name, _ in inputs))
-    model.expressions  # noqa: B018 - parse now, while an error can still name the file
+    model = Model(
+        rates,
+        parameters,
+        initial,
+        t0,
+        inputs=tuple(name for name, _ in inputs),
+        define=definitions,
+        conditions=condition_names,
+        per_experiment=per_experiment,
+        priors=priors,
+        doses=tuple(doses),
+        dose_columns=_columns([text for d in doses for text in (d.amount, d.over)], kinds),
+        events=tuple(events),
+        observables=measured,
+        noise=noise,
+        covariates=_columns([entry.sd for entry in noise.values()], kinds),
+    )
+    _check_expressions(model, checks, {**define, **observables}, starts)
     return ModelFile(model, values)
 
 
-def _compose(text: str) -> yaml.Node | None:
+def _sections(root: Node | None) -> dict[str, Node]:
+    if isinstance(root, MappingNode):
+        for (section, content), (key, _) in zip(root.value, root.value[1:], strict=False):
+            if section.value in SECTIONS and not content.value and key.value not in SECTIONS:
+                with at(key):
+                    raise InputError(
+                        f"'{section.value}:' is empty, and this line is outside it. Indent the "
+                        "entries of each section by two spaces."
+                    )
+    remedies = dict.fromkeys(("states", "odes", "ode", "rates"), "Write 'equations'.")
+    remedies |= dict.fromkeys(("constants", "params", "priors"), "These go under 'parameters'.")
+    remedies |= dict.fromkeys(("outputs", "measurements"), "Write 'observables'.")
+    remedies["covariates"] = "Write 'conditions', or 'inputs' if they change with time."
+    return entries(root, SECTIONS, remedies=remedies)
+
+
+def _check_names(groups: Mapping[str, Iterable[tuple[str, Node]]]) -> dict[str, str]:
+    """What each name is declared as."""
+    kinds: dict[str, str] = {}
+    for kind, group in groups.items():
+        for name, node in group:
+            with at(node):
+                if not name.isidentifier():
+                    raise InputError(
+                        f"'{name[:40]}' is not a name. Use letters, digits and _, starting with a "
+                        "letter; for dx/dt write just x."
+                    )
+                if name == "t":
+                    raise InputError("the name t is kept for time. Choose another.")
+                if name in kinds:
+                    own = (kinds[name], kind) == ("a state", "an observable")
+                    remedy = " A state is its own observable, and needs no entry here." * own
+                    raise InputError(f"'{name}' is already {kinds[name]}. Rename one.{remedy}")
+            kinds[name] = kind
+    return kinds
+
+
+def _parameters(
+    declared: Mapping[str, Node], known: Mapping[str, float]
+) -> tuple[dict[str, float | Range], dict[str, Prior], tuple[str, ...]]:
+    parameters: dict[str, float | Range] = {}
+    priors, per_experiment = {}, []
+    remedies = dict.fromkeys(("value", "fixed"), "For a known value, write just the number.")
+    remedies |= dict.fromkeys(
+        ("min", "max", "lower", "upper", "bounds"), "Write range: [low, high]."
+    )
+    remedies |= dict.fromkeys(("start", "guess", "initial"), "A range needs no starting guess.")
+    for name, node in declared.items():
+        if name in known:
+            parameters[name] = known[name]
+        elif not isinstance(node, MappingNode):
+            parameters[name] = read_value(name, node, parameters)
+        else:
+            given = entries(node, ("range", "prior", "per"), remedies=remedies)
+            with at(node, name):
+                if "range" not in given:
+                    raise InputError("it needs a range to be estimated in. Add range: [low, high].")
+                if "per" in given and given["per"].value != "experiment":
+                    raise InputError("write 'per: experiment', whatever that column is called.")
+            bounds = read_range(name, given["range"], parameters)
+            if "prior" in given:
+                priors[name] = read_prior(name, given["prior"], bounds, parameters)
+            parameters[name] = bounds
+            per_experiment += [name] * ("per" in given)
+    return parameters, priors, tuple(per_experiment)
+
+
+def _starts(
+    node: Node | None, states: Collection[str], conditions: Collection[str]
+) -> dict[str, Node]:
+    if isinstance(node, ScalarNode) and node.value.strip() == STEADY:
+        return dict.fromkeys(states, node)
+    return entries(node, dict.fromkeys([*states, *conditions]), "x: 1' or 'initial: steady")
+
+
+def _initial(
+    name: str, node: Node, parameters: Parameters, kinds: Mapping[str, str]
+) -> float | Range | str:
+    what = f"initial {name}"
+    with at(node, what):
+        text = (
+            text_of(node, "a number, a range or a formula") if isinstance(node, ScalarNode) else ""
+        )
+        if kinds[name] == "a condition" and text in ("", STEADY):
+            raise InputError(
+                "a condition takes a number here. To estimate it, make it a parameter."
+            )
+        if isinstance(node, MappingNode):
+            raise InputError(
+                "expected a number, a range or a formula. For a prior, or one value for all "
+                "experiments, declare a parameter and name it here."
+            )
+        if text == STEADY and STEADY not in kinds:
+            return STEADY
+        used = [word for word in names_in(text) if word in kinds or not is_reserved(word)]
+        if any(isinstance(parameters.get(word, ()), tuple) for word in used):
+            refuse_lookalikes(text, {**dict.fromkeys(kinds, (0.0, 1.0)), **parameters})
+            return f"({text})" if text == STEADY else text
+    return read_value(what, node, parameters)
+
+
+def _columns(texts: Iterable[str | None], declared: Collection[str]) -> tuple[str, ...]:
+    """The names that the model does not declare, which must then be in the data."""
+    used = dict.fromkeys(name for text in texts for name in names_in(text or ""))
+    return tuple(name for name in used if name not in declared and not is_reserved(name))
+
+
+def _check_expressions(
+    model: Model, checks: list[_Check], defined: Mapping[str, Node], starts: Mapping[str, Node]
+) -> None:
+    """Parse everything now, while an error can still name its line."""
     try:
-        return yaml.compose(_SPACED_MINUS.sub(r"\1-", text.translate(_TYPESET)), yaml.BaseLoader)
-    except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise InputError(
-            f"line {line}: {error.problem}. Write each entry as 'name: value', with a space after "
-            "the colon, and indent the entries of a section alike."
-        ) from None
-    except (yaml.YAMLError, RecursionError):
-        raise InputError("this is not a model file: YAML cannot read it.") from None
-
-
-def _at(node: yaml.Node, what: str = "") -> AbstractContextManager[None]:
-    return placed(f"line {node.start_mark.line + 1}{what and ', '}{what}")
-
-
-def _entries(node: yaml.Node | None, allowed: Iterable[str] = ()) -> dict[str, yaml.Node]:
-    if node is None or not node.value:
-        return {}
-    with _at(node):
-        if not isinstance(node, yaml.MappingNode):
-            raise InputError("expected lines of 'name: value', with a space after each colon.")
-        if len(node.value) > MAX_ENTRIES:
-            raise InputError(f"the section has more than the limit of {MAX_ENTRIES} entries.")
-    entries: dict[str, yaml.Node] = {}
-    for key, value in node.value:
-        with _at(key):
-            name = _text(key, "a name")
-            if allowed and name not in allowed:
-                raise InputError(f"unknown name '{name[:40]}'. {suggest(name[:40], allowed)}")
-            if name in entries:
-                raise InputError(f"'{name[:40]}' appears twice. Remove one.")
-        entries[name] = value
-    return entries
-
-
-def _text(node: yaml.Node, wanted: str) -> str:
-    if not isinstance(node, yaml.ScalarNode) or not node.value.strip():
-        raise InputError(f"expected {wanted}.")
-    return node.value.strip()
-
-
-def _equation(state: str, node: yaml.Node) -> str:
-    with _at(node, state):
-        return _text(node, "an expression such as -k*x, or 0")
-
-
-def _input_names(node: yaml.Node | None) -> list[tuple[str, yaml.Node]]:
-    if node is None:
-        return []
-    with _at(node, "inputs"):
-        if len(node.value) > MAX_ENTRIES:
-            raise InputError(f"there are more than the limit of {MAX_ENTRIES} inputs.")
-        if isinstance(node, yaml.ScalarNode):
-            return [(name, node) for name in node.value.replace(",", " ").split()]
-        if isinstance(node, yaml.MappingNode):
-            raise InputError("expected a list of names, such as [u].")
-        return [(_text(item, "a list of names, such as [u]"), item) for item in node.value]
-
-
-def _check_names(declarations: list[tuple[str, yaml.Node]]) -> None:
-    seen = set()
-    for name, node in declarations:
-        with _at(node):
-            if not name.isidentifier():
-                raise InputError(
-                    f"'{name[:40]}' is not a name. Use letters, digits and _, starting with a "
-                    "letter; for dx/dt write just x."
-                )
-            if name == "t":
-                raise InputError("the name t is kept for time. Choose another.")
-            if name in seen:
-                raise InputError(f"'{name}' is already a state, parameter or input. Rename one.")
-        seen.add(name)
-
-
-def _value(what: str, node: yaml.Node, parameters: Mapping[str, float | Range]) -> float | Range:
-    if isinstance(node, yaml.ScalarNode):
-        return _constant(what, node, parameters)
-    with _at(node, what):
-        if not isinstance(node, yaml.SequenceNode) or len(node.value) != 2:
-            raise InputError("expected a number, or a range of two numbers such as [0.1, 10].")
-    low, high = (_constant(what, end, parameters) for end in node.value)
-    with _at(node, what):
-        if low >= high:
+        scope = Scope(model)
+        for node, what, test in checks:
+            with at(node, what):
+                test(scope)
+        model.expressions  # noqa: B018
+    except DefinitionError as error:
+        with at(defined[error.name]):
+            raise
+    if circle := scope.circle_of_starts():
+        with at(starts[circle[0]], f"initial {circle[0]}"):
             raise InputError(
-                f"the range [{low:g}, {high:g}] is empty. Put the lower end first, or give one "
-                "number for a value that is known."
+                f"it uses itself: {' uses '.join(circle)}. Give one a number or range."
             )
-    return low, high
-
-
-def _constant(what: str, node: yaml.Node, parameters: Mapping[str, float | Range]) -> float:
-    """A number, or arithmetic on numbers and known parameters."""
-    with _at(node, what):
-        text = _text(node, "a number")
-        if text.casefold().lstrip("+-.") in ("inf", "infinity", "nan"):
-            raise InputError(f"{text} is not allowed. Give a finite number, however large.")
-        used = {name: parameters[name] for name in re.findall(r"\w+", text) if name in parameters}
-        numbers = {name: value for name, value in used.items() if not isinstance(value, tuple)}
-        if estimated := sorted(used.keys() - numbers.keys()):
-            raise InputError(
-                f"it depends on {estimated[0]}, which is estimated. Give a number, or a range of "
-                "its own."
-            )
-        return float(parse(text, {name: number(value) for name, value in numbers.items()}))

@@ -5,7 +5,7 @@ exp(0.5*(t - 2000)) becomes 5e-435*exp(0.5*t). Its Abs, Max and Pow differentiat
 undefined at zero, where many models start. Ours stay as written, and carry safe derivatives.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from importlib import import_module
 from typing import Any
 
@@ -41,7 +41,7 @@ def _function(name: str, *partials: Callable[..., Any]) -> Function:
             return None
         with np.errstate(all="ignore"):
             value = float(ON_NUMPY[name](*map(float, arguments)))
-        return sympy.Float(value, 17)
+        return sympy.Integer(int(value)) if value in (0, 1) else sympy.Float(value, 17)
 
     def derivative(self: sympy.Function, argindex: int = 1) -> sympy.Expr:
         return sympy.sympify(partials[argindex - 1](*self.args))
@@ -102,6 +102,20 @@ def _piecewise(*parts: sympy.Expr) -> sympy.Expr:
 
 def _equal(a: sympy.Expr, b: sympy.Expr) -> sympy.Expr:
     return atleast(a - b) * atleast(b - a)
+
+
+def is_truth(expression: sympy.Expr, truths: Container[sympy.Expr] = ()) -> bool:
+    """Whether it is 1 or 0 by its form: a comparison, one of `truths`, or logic on those."""
+    parts = expression.args
+    if not parts:
+        return expression in truths or (expression.is_Number and float(expression) in (0, 1))
+    if expression.is_Add:
+        return len(parts) == 2 and parts[0] == 1 and is_truth(-parts[1], truths)
+    if expression.is_Pow:
+        return bool(parts[1] > 0) and is_truth(parts[0], truths)
+    if expression.is_Mul or expression.func is choose:
+        return all(is_truth(part, truths) for part in parts)
+    return expression.func in (above, atleast)
 
 
 COMPARISONS: dict[str, Function] = {

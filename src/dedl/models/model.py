@@ -1,6 +1,7 @@
 """A model: equations, and what is known of the experiment that they describe."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
@@ -11,12 +12,28 @@ import sympy
 
 from dedl.arrays import Array
 from dedl.errors import InputError
-from dedl.models.expression import number, parse
-from dedl.models.functions import ON_NUMPY, compile_expressions
+from dedl.models.expression import Folder, names_in, number, parse
+from dedl.models.functions import ON_NUMPY, compile_expressions, is_truth
 from dedl.models.parts import STEADY, Dose, Event, Noise, Prior, Range
 from dedl.text import placed
 
 MAX_EXPANDED = 200_000  # operations, once every definition is written out where it is used
+
+
+class DefinitionError(InputError):
+    """A fault in the definition or observable called `name`."""
+
+    name = ""
+
+
+@contextmanager
+def _defining(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as cause:
+        error = DefinitionError(f"in the definition of {name}: {cause}")
+        error.name = name
+        raise error from None
 
 
 @dataclass(frozen=True)
@@ -113,21 +130,51 @@ class Model:
 
     def parse(self, text: str | float) -> sympy.Expr:
         """An expression in this model's names. Definitions stay symbols; see `definitions`."""
-        return parse(text, self.names) if isinstance(text, str) else number(text)
+        if not isinstance(text, str):
+            return number(text)
+        if text not in self._parsed:
+            self._parsed[text] = parse(text, self.names, self.truths, self._varying)
+        return self._parsed[text]
 
     @cached_property
+    def _parsed(self) -> dict[str, sympy.Expr]:
+        return {}
+
+    @cached_property
+    def _varying(self) -> set[str]:
+        return {*self.outputs, *self.inputs, *self.define}
+
+    @property
     def definitions(self) -> dict[sympy.Expr, sympy.Expr]:
         """Of `define` and the observables, by symbol, each after those that it uses."""
-        parsed, called = {}, {}
-        for name, text in {**self.define, **self.observables}.items():
-            with placed(f"in the definition of {name}"):
-                parsed[self.names[name]], called[self.names[name]] = self.parse(text), name
-        uses = {key: sorted(e.free_symbols & parsed.keys(), key=str) for key, e in parsed.items()}
+        return self._defined[0]
+
+    @property
+    def truths(self) -> set[sympy.Expr]:
+        """The symbols of the definitions that are comparisons."""
+        return self._defined[1]
+
+    @cached_property
+    def _defined(self) -> tuple[dict[sympy.Expr, sympy.Expr], set[sympy.Expr]]:
+        texts, uses = {**self.define, **self.observables}, {}
+        for name, text in texts.items():
+            with _defining(name):
+                uses[name] = [word for word in names_in(text) if word in texts]
         try:
-            return {key: parsed[key] for key in TopologicalSorter(uses).static_order()}
+            order = list(TopologicalSorter(uses).static_order())
         except CycleError as cycle:
-            circle = " uses ".join(called[key] for key in reversed(cycle.args[1]))
-            raise InputError(f"a definition uses itself: {circle}. Break the circle.") from None
+            circle = " uses ".join(reversed(cycle.args[1]))
+            with _defining(cycle.args[1][0]):
+                raise InputError(f"a definition uses itself: {circle}. Break the circle.") from None
+        parsed: dict[sympy.Expr, sympy.Expr] = {}
+        truths: set[sympy.Expr] = set()
+        for name in order:
+            with _defining(name):
+                expression = parse(texts[name], self.names, truths, self._varying)
+            parsed[self.names[name]] = self._parsed[texts[name]] = expression
+            if is_truth(expression, truths):
+                truths.add(self.names[name])
+        return parsed, truths
 
     @cached_property
     def rates(self) -> list[sympy.Expr]:
@@ -143,12 +190,31 @@ class Model:
         """The right-hand sides, with the definitions written out."""
         whole: dict[sympy.Expr, sympy.Expr] = {}
         sizes: dict[sympy.Expr, int] = {}
+        called = {self.names[name]: name for name in (*self.define, *self.observables)}
+        fold = Folder()
+
+        def written_out(part: sympy.Expr) -> sympy.Expr:
+            arguments = [written_out(argument) for argument in part.args]
+            if all(new is old for new, old in zip(arguments, part.args, strict=True)):
+                return whole.get(part, part)
+            return fold(part.func(*arguments))
+
+        def size(expression: sympy.Expr) -> int:
+            total = sum(sizes.get(part, 1) for part in sympy.preorder_traversal(expression))
+            if total > MAX_EXPANDED:
+                raise InputError(
+                    f"written out, it is over the limit of {MAX_EXPANDED:,} operations."
+                )
+            return total
+
         for key, expression in self.definitions.items():
-            sizes[key] = sum(sizes.get(part, 1) for part in sympy.preorder_traversal(expression))
-            if sizes[key] > MAX_EXPANDED:
-                raise InputError(f"written out, a definition has over {MAX_EXPANDED:,} operations.")
-            whole[key] = expression.xreplace(whole)
-        return [rate.xreplace(whole) for rate in self.rates]
+            with _defining(called[key]):
+                sizes[key], whole[key] = size(expression), written_out(expression)
+        if not whole:
+            return self.rates
+        with placed("in the equations"):
+            size(sympy.Tuple(*self.rates))
+            return [written_out(rate) for rate in self.rates]
 
     def compile(self, functions: dict[str, Callable[..., Any]]) -> Callable[..., list[Any]]:
         """(t, x, theta, u) -> slopes on any array library; all but t are lists of columns."""

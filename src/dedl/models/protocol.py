@@ -1,0 +1,166 @@
+"""The entries of a model file that have keys of their own: doses, events, noise and priors."""
+
+import re
+from collections.abc import Collection, Mapping
+
+from yaml import Node, ScalarNode, SequenceNode
+
+from dedl.errors import InputError, suggest
+from dedl.models.constants import Parameters, evaluate, read_constant, refuse_lookalikes
+from dedl.models.nodes import at, entries, text_of
+from dedl.models.parts import NOISE_KINDS, Dose, Event, Noise, Prior, Range
+
+MAX_COUNT = 10_000  # of repeats in one dose
+
+DOSE_EXAMPLE = "{into: gut, amount: 100, at: 0}"
+EVENT_EXAMPLE = "{when: x > 900, set: {x: 0}}"
+_DOSE_REMEDIES = {
+    **dict.fromkeys(("to", "state", "compartment", "cmt", "target"), "Write 'into'."),
+    **dict.fromkeys(("time", "t", "start", "lag", "when"), "Write 'at'."),
+    **dict.fromkeys(("duration", "dur", "for"), "Write 'over'."),
+    **dict.fromkeys(("interval", "ii", "period"), "Write 'every'."),
+    **dict.fromkeys(("n", "repeat", "repeats", "times", "addl", "until"), "Write 'count'."),
+    **dict.fromkeys(("dose", "amt"), "Write 'amount'."),
+    "rate": "Give the 'amount', and the time that it takes as 'over'.",
+}
+_OTHER_KIND_NAMES = {
+    **dict.fromkeys(("normal", "gaussian", "additive", "absolute"), "constant"),
+    **dict.fromkeys(("relative", "multiplicative", "cv"), "proportional"),
+    **dict.fromkeys(("negbin", "nb", "nbinom"), "negative-binomial"),
+    "t": "student",
+}
+_PRIOR = re.compile(r"(\w[\w-]*) *\((.*),(.*)\)", re.DOTALL)
+
+
+def read_dose(
+    node: Node, states: Collection[str], parameters: Parameters
+) -> tuple[Dose, dict[str, Node]]:
+    """The dose, and the nodes of its expressions."""
+    keys = ("into", "amount", "at", "over", "every", "count")
+    given = entries(node, keys, remedies=_DOSE_REMEDIES)
+    with at(node, "dose"):
+        _require(given, ("into", "amount"), DOSE_EXAMPLE)
+        if ("every" in given) != ("count" in given) and not _is_one(given.get("count")):
+            raise InputError("a repeated dose needs both 'every' and 'count', the number in all.")
+    with at(given["into"], "dose"):
+        into = text_of(given["into"], "the name of a state after 'into'")
+        if into not in states:
+            raise InputError(f"'{into[:40]}' is not a state. {suggest(into[:40], states)}")
+    count = _whole("count", given["count"], parameters, MAX_COUNT) if "count" in given else 1
+    nodes = {key: given[key] for key in keys[1:5] if key in given}
+    texts = {}
+    for key, value in nodes.items():
+        with at(value, f"dose, {key}"):
+            if isinstance(value, SequenceNode):
+                raise InputError(
+                    "expected one value. For several doses, write a line for each, or use 'every' "
+                    "and 'count'. To estimate it, name a parameter here."
+                )
+            texts[key] = text_of(value, "a number or an expression")
+            refuse_lookalikes(texts[key], parameters, is_time=key != "amount")
+    return Dose(into, count=count, **texts), nodes
+
+
+def read_event(
+    node: Node, targets: Collection[str], estimated: Collection[str]
+) -> tuple[Event, Node, dict[str, Node]]:
+    """The event, and the nodes of its condition and of its new values."""
+    remedies = dict.fromkeys(("at", "time", "if", "trigger"), "Write 'when', as in when: t >= 5.")
+    given = entries(node, ("when", "set", "at_start"), remedies=remedies)
+    with at(node, "event"):
+        _require(given, ("when", "set"), EVENT_EXAMPLE)
+        when = text_of(given["when"], "a comparison after 'when', such as x > 900")
+        at_start = "false"
+        if "at_start" in given:
+            at_start = text_of(given["at_start"], "true or false").casefold()
+        if at_start not in ("true", "false"):
+            raise InputError("at_start is true or false.")
+    remedy = "It is estimated, so it cannot be set. Set a known factor that multiplies it."
+    nodes = entries(given["set"], targets, "x: 0", {name.casefold(): remedy for name in estimated})
+    with at(given["set"], "event"):
+        if not nodes:
+            raise InputError(f"it sets nothing. Write it like {EVENT_EXAMPLE}.")
+        changes = {name: text_of(value, f"a new value of {name}") for name, value in nodes.items()}
+    return Event(when, changes, at_start == "true"), given["when"], nodes
+
+
+def read_noise(name: str, node: Node, parameters: Parameters) -> tuple[Noise, Node | None]:
+    """The noise, and the node of its `sd`."""
+    remedies = dict.fromkeys(("lloq", "loq", "lod"), "Write 'limit'.")
+    remedies |= dict.fromkeys(("sigma", "cv", "size", "std"), "Write 'sd'.")
+    remedies |= dict.fromkeys(("type", "model", "distribution"), "Write 'kind'.")
+    given: dict[str, Node] = {"kind": node}
+    if not isinstance(node, ScalarNode):
+        given = entries(node, ("kind", "sd", "limit", "df"), "kind: proportional", remedies)
+    what, kind = f"noise of {name}", "constant"
+    if "kind" in given:
+        with at(given["kind"], what):
+            kind = _kind(text_of(given["kind"], "a kind of noise, such as proportional"))
+    limit = read_constant(what, given["limit"], parameters) if "limit" in given else None
+    df = _whole("df", given["df"], parameters, 1000) if "df" in given else Noise.df
+    with at(node, what):
+        sd = text_of(given["sd"], "a number, a column or a formula") if "sd" in given else None
+        if sd:
+            refuse_lookalikes(sd, parameters)
+        if "df" in given and kind != "student":
+            raise InputError("df belongs to Student's noise. Add 'kind: student', or remove it.")
+        if sd and kind == "poisson":
+            raise InputError("poisson noise has no size. Remove 'sd', or use negative-binomial.")
+        if sd and kind == "combined":
+            raise InputError(
+                f"combined noise has two sizes. To fix them, give no kind, and write "
+                f"{{sd: sqrt(a^2 + (b*{name})^2)}}."
+            )
+        if limit is not None and limit <= 0 and kind.startswith("log"):
+            raise InputError(f"the limit of {kind} noise must be positive.")
+    return Noise(kind, sd, limit, df), given.get("sd")
+
+
+def read_prior(name: str, node: Node, bounds: Range, parameters: Parameters) -> Prior:
+    with at(node, f"prior of {name}"):
+        forms = "normal(mean, sd) or lognormal(median, sd of the log)"
+        match = _PRIOR.fullmatch(text_of(node, forms))
+        kind = match[1].casefold().replace("-", "").replace("_", "") if match else None
+        if not match or kind not in ("normal", "lognormal"):
+            raise InputError(f"write it as {forms}. The range alone is a flat prior.")
+        centre, spread = evaluate(match[2], parameters), evaluate(match[3], parameters)
+        if spread <= 0:
+            raise InputError(f"its sd must be positive, as in {kind}({centre:g}, 0.5).")
+        if kind == "lognormal" and (centre <= 0 or bounds[0] < 0):
+            raise InputError(
+                "a lognormal prior needs a positive median (not its logarithm), and a range with "
+                "no negative part. Otherwise use normal(mean, sd)."
+            )
+    distance = f"({name} - ({centre!r}))" if kind == "normal" else f"log({name}/{centre!r})"
+    return Prior(f"{kind}({centre:g}, {spread:g})", f"({distance}/{spread!r})^2/2")
+
+
+def _kind(text: str) -> str:
+    spelled = {kind.replace("-", ""): kind for kind in NOISE_KINDS}
+    word = re.sub(r"[-_ ]", "", text.casefold())
+    if word in spelled:
+        return spelled[word]
+    remedy = f"Choose from: {', '.join(NOISE_KINDS)}. For a known size, write {{sd: 0.5}}."
+    if word in _OTHER_KIND_NAMES:
+        remedy = f"Write '{_OTHER_KIND_NAMES[word]}'."
+    elif (nearest := suggest(text[:40], NOISE_KINDS)).startswith("Did"):
+        remedy = f"{nearest} {remedy}"
+    raise InputError(f"'{text[:40]}' is not a kind of noise. {remedy}")
+
+
+def _require(given: Mapping[str, Node], keys: tuple[str, ...], example: str) -> None:
+    for key in keys:
+        if key not in given:
+            raise InputError(f"'{key}' is missing. Write it like {example}.")
+
+
+def _is_one(node: Node | None) -> bool:
+    return node is not None and node.value == "1"
+
+
+def _whole(what: str, node: Node, parameters: Parameters, most: int) -> int:
+    value = read_constant(what, node, parameters)
+    with at(node, what):
+        if value != int(value) or not 1 <= value <= most:
+            raise InputError(f"give a whole number from 1 to the limit of {most:,}.")
+    return int(value)

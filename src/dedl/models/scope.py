@@ -1,0 +1,106 @@
+"""What each kind of expression in a model may depend on, directly or through definitions."""
+
+from graphlib import CycleError, TopologicalSorter
+
+import sympy
+
+from dedl.errors import InputError
+from dedl.models.expression import names_in, tokens
+from dedl.models.functions import increase, is_truth
+from dedl.models.model import Model
+from dedl.models.parts import STEADY, Dose
+
+_INCREASE = "increase()"  # stands among the names that an expression uses
+
+
+class Scope:
+    """Each method parses one expression, and refuses what has no meaning in its place."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.called = {symbol: name for name, symbol in model.names.items() if symbol.is_Symbol}
+        self.changing = {"t", *model.states, *model.inputs}
+        self.columns = {*model.covariates, *model.dose_columns}
+        self.behind: dict[sympy.Expr, set[str]] = {}
+        for symbol, expression in model.definitions.items():
+            self.behind[symbol] = self._uses(expression)
+
+    def uses(self, text: str) -> set[str]:
+        """The names that it rests on, once definitions are written out."""
+        return self._uses(self.model.parse(text))
+
+    def _uses(self, expression: sympy.Expr) -> set[str]:
+        used = {_INCREASE} if expression.has(increase) else set()
+        for symbol in expression.free_symbols:
+            used |= self.behind[symbol] if symbol in self.behind else {self.called[symbol]}
+        return used
+
+    def instant(self, text: str) -> set[str]:
+        """Anything that the model can compute at one moment."""
+        used = self.uses(text)
+        if _INCREASE in used:
+            raise InputError(
+                "increase can be used only under 'observables:', since it looks back in time."
+            )
+        self._refuse_columns(used)
+        return used
+
+    def observable(self, text: str) -> None:
+        self._refuse_columns(self.uses(text))
+        for call in self.model.parse(text).atoms(increase):
+            if _INCREASE in self._uses(call.args[0]):
+                raise InputError("one increase is inside another. Subtract two of them instead.")
+
+    def sd(self, text: str) -> None:
+        size = self.model.parse(text)
+        if size.has(increase):
+            raise InputError("increase can be used only under 'observables:'. Name that one here.")
+        if size.is_Number and size <= 0:
+            raise InputError("an sd must be positive. Leave it out to have it estimated.")
+        self._refuse_columns(self.uses(text) - {*self.model.covariates})
+
+    def condition(self, text: str) -> None:
+        used = self.instant(text)
+        if not is_truth(self.model.parse(text), self.model.truths):
+            raise InputError("expected a comparison, such as x > 900 or t >= 5.")
+        words = {word for _, word in tokens(text)}
+        if "==" in words and not words & {"<", ">", "<=", ">="} and used & self.changing:
+            raise InputError("== holds for an instant only, which may be missed. Use >= or <=.")
+
+    def dose(self, dose: Dose, key: str) -> None:
+        text = getattr(dose, key)
+        from_rows = not {*self.model.dose_columns}.isdisjoint(names_in(dose.amount))
+        used = self.uses(text)
+        if from_rows:
+            used -= {*self.model.dose_columns, *(["t"] if key == "at" else [])}
+        if column := used & {*self.model.dose_columns}:
+            raise InputError(
+                f"unknown name '{min(column)}'. Declare it under 'parameters:' or 'conditions:'. "
+                "It can be a column of dose rows only if the amount is one too."
+            )
+        self._refuse_columns(used)
+        if changing := used & {*self.changing, _INCREASE}:
+            raise InputError(
+                f"it depends on {min(changing)}, which changes with time. A dose may use "
+                "parameters and conditions; for more, write an event or a term in an equation."
+            )
+        value = self.model.parse(text)
+        if value.is_Number and key in ("over", "every") and value <= 0:
+            raise InputError(f"it must be positive. Leave '{key}' out if it does not apply.")
+
+    def circle_of_starts(self) -> list[str]:
+        """Initial values that are computed from each other, if there are any."""
+        texts = {k: v for k, v in self.model.initial.items() if isinstance(v, str) and v != STEADY}
+        uses = {name: sorted(self.uses(text) & texts.keys()) for name, text in texts.items()}
+        try:
+            TopologicalSorter(uses).prepare()
+        except CycleError as cycle:
+            return cycle.args[1][::-1]
+        return []
+
+    def _refuse_columns(self, used: set[str]) -> None:
+        if columns := used & self.columns:
+            raise InputError(
+                f"unknown name '{min(columns)}'. As a data column it is known only to its dose or "
+                "noise. To use it here, list it under 'inputs:' or 'conditions:'."
+            )
