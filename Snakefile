@@ -3,13 +3,13 @@
 from pathlib import Path
 
 from dedl.errors import InputError
-from dedl.workflow.reproduction import grid
 from dedl.workflow import presence
 from dedl.workflow import progress
 from dedl.workflow import tex
 from dedl.workflow.reproduction.catalog import catalog
 from dedl.workflow.config import validate
 from dedl.workflow.layout import Layout
+from dedl.workflow.reproduction.readings import Readings
 from dedl.workflow.reproduction.specs import Specs
 
 
@@ -21,11 +21,12 @@ report: "report/workflow.rst"
 
 try:
     settings = validate(config)
+    layout = Layout(f"results/{settings.run}")
+    readings = Readings(settings, layout)
 except InputError as error:
     raise WorkflowError(str(error)) from None
-layout = Layout(f"results/{settings.run}")
 specs = Specs(settings)
-cells = grid.cells(settings)
+cells = readings.default.cells
 items = catalog(settings)
 has_tex = tex.available()
 presence.announce()
@@ -35,6 +36,7 @@ include: "rules/common.smk"
 include: "rules/data.smk"
 include: "rules/train.smk"
 include: "rules/aggregate.smk"
+include: "rules/readings.smk"
 include: "rules/render.smk"
 include: "rules/report.smk"
 include: "rules/publish.smk"
@@ -53,7 +55,7 @@ rule all:
         REPORT,
         # Named here too, since Snakemake does not miss a file whose products are all up to date.
         RENDERED,
-        TRAININGS,
+        every_training,
 
 
 onstart:

@@ -4,36 +4,41 @@
 run: full # results go to results/<run>/
 reduced: false # true marks every page of the report as not the real reproduction
 ensemble_size: 50 # paper
-device: cpu # torch's device for the paper's method; only the CPU is tested
+seeds: 10 # repeats of each single run; the tables show the first
+device: cpu # of the paper's method: compiled for `cpu`, and on torch for any other, which is untested
 refined: true # also run our method, on the same data
 
 # Equations, ranges and true values are in src/dedl/models/builtin/<system>.yaml.
 # Samples lie `step` (paper) apart on [0, stop], and `test_size` random times score a fit.
 # `reference_step` caps the step of the eighth-order solver that gives the exact solution.
 systems:
-  fitzhugh_nagumo: {stop: 50, step: 0.1, reference_step: 0.02, test_size: 2000}
-  lorenz: {stop: 25, step: 0.001, reference_step: 0.0025, test_size: 25000}
+  fitzhugh_nagumo: {stop: 50, step: 0.1, reference_step: 0.02, test_size: 500}
+  lorenz: {stop: 25, step: 0.001, reference_step: 0.0025, test_size: 2500}
   # `field_name` pools the states, which are one field's values at the grid's nodes.
-  heat: {stop: 2.5, step: 0.00227, reference_step: 0.00227, test_size: 2000, field_name: u}
-  enzyme: {stop: 20, step: 0.01, reference_step: 0.01, test_size: 2000}
+  heat: {stop: 2.5, step: 0.00227, reference_step: 0.00227, test_size: 500, field_name: u}
+  # `onset` is the t0 of the enzyme's input pulse.
+  enzyme: {stop: 20, step: 0.01, reference_step: 0.01, test_size: 500, constants: {onset: 0}}
 
 # Algorithm 1. Noise levels, schemes, networks, rates and caps are the paper's.
 # L-BFGS stops once `window` (default 100) iterations lower the loss by less than
 # absolute_tolerance + relative_tolerance * loss.
 discovery:
   fitzhugh_nagumo:
-    noise: [0, 0.1, 0.2] # one training each, with seed 0
+    noise: [0, 0.1, 0.2] # `seeds` trainings each
     ensemble_noise: [0, 0.1, 0.2] # `ensemble_size` trainings each
     schemes: [rk45, bdf2]
     network: {depth: 4, width: 64}
+    initialization: pytorch
+    member_times: even # or `random`: each member of an ensemble has its own sample times
     input_scale: 1 # the network's inputs are divided by this, or `standardize`
     slopes: finite_difference # paper; or savitzky_golay, over `slope_window` samples
     training:
       adam_rate: 1.0e-3
-      adam_epochs: 1000
+      adam_epochs: 300
       lbfgs_iterations: 50000
+      window: 50
       relative_tolerance: 1.0e-2
-      absolute_tolerance: 1.0e-5
+      absolute_tolerance: 2.0e-5
     weight_sweep: # the weight W of the dynamics term
       weights: [0, 0.001, 0.01, 0.1, 1, 10, 100, 1000]
       scheme: rk45
@@ -51,6 +56,7 @@ discovery:
       absolute_tolerance: 0
     noiseless: # the paper gives clean data a larger network
       network: {depth: 4, width: 64, skip: true}
+      most_seeds: 2 # one of these takes as long as fifty other trainings
       training:
         adam_rate: 1.0e-3
         adam_epochs: 200
@@ -62,12 +68,14 @@ discovery:
     noise: [0.1, 0.2]
     schemes: [rk45, bdf2]
     network: {depth: 2, width: 64}
+    initialization: pytorch
     input_scale: 100 # on raw inputs the loss has no plateau: the network learns the noise at once
     training:
       adam_rate: 1.0e-3
       adam_epochs: 500
       lbfgs_iterations: 50000
-      relative_tolerance: 1.0e-3
+      window: 10
+      relative_tolerance: 1.0e-2
       absolute_tolerance: 0
 
 # Algorithms 2 and 3. Noise levels, schemes, networks, rates and caps are the paper's.
@@ -78,38 +86,133 @@ estimation:
     ablation_noise: [0.2] # without pre-training, and without fine-tuning
     schemes: [rk45, ab2]
     network: {depth: 4, width: 64}
-    time_scale: 5 # the network sees time mapped to [-5, 5]
+    time_scale: 5 # the network sees time mapped to [0, 10]
+    time_origin: start
+    starts: printed # a single run starts from the paper's parameters, where it prints them
+    equations_at: observations # where f_param is evaluated; or `network`
+    # The narrowest round ranges that agree with the paper's tables. Draws use the model's.
+    penalty: {a: [0.5, 0.9], b: [0.5, 1.1], c: [12, 13], z: [0.8, 1.2]}
     ic_weight: 1000 # paper: the initial condition's weight in fine-tuning
     pretraining:
       adam_rate: 1.0e-3
-      adam_epochs: 500
+      adam_epochs: 200
       lbfgs_iterations: 20000
       relative_tolerance: 1.0e-2
       absolute_tolerance: 1.0e-5
     finetuning:
       adam_rate: 1.0e-4
-      adam_epochs: 500
+      adam_epochs: 200
       lbfgs_iterations: 5000
-      relative_tolerance: 1.0e-3
+      relative_tolerance: 3.0e-2
       absolute_tolerance: 1.0e-6
   enzyme:
     noise: [0.2]
     schemes: [ab2, am2, bdf2]
     network: {depth: 4, width: 64}
-    draw: [0, 1] # initial parameters; left out, they are drawn from the model's ranges
-    precision: float64 # in float32, the default, rounding ends L-BFGS well short of convergence
+    initialization: pytorch
+    time_scale: null # the network sees time as it is
+    starts: printed
+    equations_at: observations
+    draw: [0, 1] # random starts; left out, they are drawn from the model's ranges
     pretraining:
       adam_rate: 1.0e-3
-      adam_epochs: 500
+      adam_epochs: 200
       lbfgs_iterations: 20000
       relative_tolerance: 1.0e-2
-      absolute_tolerance: 1.0e-5
+      absolute_tolerance: 1.0e-4
     finetuning:
       adam_rate: 1.0e-4
-      adam_epochs: 500
+      adam_epochs: 200
       lbfgs_iterations: 5000
-      relative_tolerance: 1.0e-3
+      relative_tolerance: 3.0e-2
       absolute_tolerance: 1.0e-6
+
+# Other readings of the paper, each a set of `changes` to the sections above. They run on other
+# seeds than the main tables, and on the `cells` named: task/system/variant/scheme/noise.
+# One that contradicts the text is not `allowed`: it is shown, and cannot be the default.
+run_readings: all # or a list of names
+readings:
+  centred_time:
+    about: The network's time is mapped to [-5, 5].
+    changes: {estimation: {fitzhugh_nagumo: {time_origin: middle}}}
+    cells: &usual
+      - discovery/fitzhugh_nagumo/single/*/0
+      - discovery/fitzhugh_nagumo/single/*/0.2
+      - discovery/fitzhugh_nagumo/weight_0/*
+      - discovery/fitzhugh_nagumo/weight_0.01/*
+      - discovery/fitzhugh_nagumo/weight_1/*
+      - discovery/fitzhugh_nagumo/ensemble/*/0
+      - discovery/fitzhugh_nagumo/ensemble/*/0.2
+      - estimation/fitzhugh_nagumo/*/rk45/0.2
+      - estimation/fitzhugh_nagumo/single/rk45/0
+      - estimation/enzyme/*
+  raw_time:
+    about: The network sees time as it is, and starts from PyTorch's default weights.
+    changes: {estimation: {fitzhugh_nagumo: {time_scale: null, initialization: pytorch}}}
+    cells: *usual
+  network_states:
+    about: The equations are evaluated at the network's states, not at the observations.
+    changes: {estimation: {fitzhugh_nagumo: {equations_at: network}}}
+    cells: *usual
+  wide_penalty:
+    about: The penalty's ranges are those that the parameters are drawn from.
+    changes: {estimation: {fitzhugh_nagumo: {penalty: null}}}
+    cells: *usual
+  random_starts:
+    about: Single runs start from random parameters, the same for every scheme.
+    changes: {estimation: {fitzhugh_nagumo: {starts: random}, enzyme: {starts: random}}}
+    cells: *usual
+  long_finetuning:
+    about: Fine-tuning goes on until 100 iterations gain under 0.1%.
+    changes: {estimation: {fitzhugh_nagumo: {finetuning: {relative_tolerance: 1.0e-3}}}}
+    cells: *usual
+  short_finetuning:
+    about: Fine-tuning ends once 10 iterations gain under 0.3%.
+    changes: {estimation: {fitzhugh_nagumo: {finetuning: {window: 10, relative_tolerance: 3.0e-3}}}}
+    cells: *usual
+  double_precision:
+    about: Estimation is in double precision.
+    changes: {estimation: {fitzhugh_nagumo: {precision: float64}}}
+    cells: *usual
+  late_pulse:
+    about: The enzyme's input pulse begins at t = 1.
+    changes: {systems: {enzyme: {constants: {onset: 1}}}}
+  random_times:
+    about: Each member of an ensemble is sampled at random times of its own.
+    changes:
+      discovery: {fitzhugh_nagumo: {member_times: random}}
+      estimation: {fitzhugh_nagumo: {member_times: random}}
+    cells: *usual
+  long_discovery:
+    about: Discovery goes on past the loss's plateau, for 1000 iterations of L-BFGS.
+    changes:
+      discovery:
+        fitzhugh_nagumo:
+          training: {lbfgs_iterations: 1000, relative_tolerance: 0, absolute_tolerance: 0}
+    cells: *usual
+  dense_test:
+    about: The test set has 2000 times.
+    changes: {systems: {fitzhugh_nagumo: {test_size: 2000}}}
+    cells: *usual
+  sparse_test:
+    about: The test set has 250 times.
+    changes: {systems: {fitzhugh_nagumo: {test_size: 250}}}
+    cells: *usual
+  light_start:
+    about: The initial condition's weight in fine-tuning is 1, not 1000.
+    allowed: false
+    changes: {estimation: {fitzhugh_nagumo: {ic_weight: 1}}}
+    cells: *usual
+  detached_equations:
+    about: The equations carry no gradient, so only the range penalty moves a parameter.
+    allowed: false
+    changes: {estimation: {fitzhugh_nagumo: {detached: true}, enzyme: {detached: true}}}
+    cells: *usual
+  detached_scheme:
+    about: In discovery, the scheme's states carry no gradient.
+    allowed: false
+    changes: {discovery: {fitzhugh_nagumo: {detached: true}}}
+    cells: *usual
 
 # Your own data, through the same cached rules to a report of its own; see docs/studies.md.
 # With any study here, the default target builds the studies, and `all` builds the paper.

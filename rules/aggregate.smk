@@ -1,8 +1,6 @@
 # Score the trainings, average the ensembles, and compare with the paper.
 
-from dedl.workflow.reproduction.specs import cell_of
-
-EVALUATION = layout.evaluation(pattern())
+EVALUATION = Planned("evaluation", pattern())
 AGGREGATE = layout.aggregate(pattern(variant="ensemble"))
 SCORES = [layout.scores(cell) for cell in cells]
 COMPARISON = f"{layout.root}/comparison.csv"
@@ -10,18 +8,16 @@ COMPARISON = f"{layout.root}/comparison.csv"
 
 rule evaluate:
     input:
-        layout.truth("{system}"),
-        layout.observations("{system}", "{noise}", 0),
-        lambda wildcards: grid.members(settings, layout, cell_of(wildcards)),
+        EVALUATION.inputs,
     output:
-        EVALUATION,
+        EVALUATION.output,
     log:
-        layout.log(EVALUATION),
+        EVALUATION.log,
     resources:
         mem_mb=growing(700),
         runtime=growing(10),
     params:
-        spec=specs.evaluate,
+        spec=EVALUATION.spec,
     shell:
         JOB
 

@@ -1,6 +1,8 @@
 # What every rule shares.
 
+import re
 import sys
+from dataclasses import astuple
 
 from dedl.workflow.reproduction.cell import REFINED, Cell
 from dedl.workflow.reproduction.catalog import targets
@@ -13,11 +15,13 @@ JOB = (
 )
 # A command line has room for some 1,500 paths, so this job finds its inputs from the config.
 JOB_OF_MANY_INPUTS = JOB.replace(" --input {input:q}", "")
-OBSERVATIONS = layout.observations("{system}", "{noise}", "{seed}")
+# The folder of any reading: the run's own for the default, and one inside it for each other.
+HOME = Layout("{home}")
 NUMBER = r"(?:0|[1-9][0-9]*)(?:\.[0-9]*[1-9])?(?:e[-+][0-9]+)?"
 
 
 wildcard_constraints:
+    home="|".join(re.escape(plan.layout.root) for plan in readings.plans.values()),
     task="discovery|estimation",
     system="|".join(settings.systems),
     variant=f"standard|single|ensemble|no_pretrain|no_finetune|weight_{NUMBER}",
@@ -30,6 +34,29 @@ def pattern(**fixed):
     """A cell whose other parts are wildcards."""
     parts = ("task", "system", "variant", "scheme", "noise")
     return Cell(*(fixed.get(part, "{" + part + "}") for part in parts))
+
+
+class Planned:
+    """One kind of artifact in any reading. `key` has the wildcards that tell its jobs apart."""
+
+    def __init__(self, kind, *key):
+        self.kind, self.key = kind, key
+        self.output = getattr(HOME, kind)(*key)
+        self.log, self.benchmark = HOME.log(self.output), HOME.benchmark(self.output)
+
+    def job(self, wildcards):
+        def filled(part):
+            if isinstance(part, Cell):
+                return Cell(*map(filled, astuple(part)))
+            return int(wildcards.seed) if part == "{seed}" else part.format(**wildcards)
+
+        return readings.at(wildcards.home).job(self.kind, *map(filled, self.key))
+
+    def inputs(self, wildcards):
+        return list(self.job(wildcards).inputs)
+
+    def spec(self, wildcards):
+        return self.job(wildcards).spec
 
 
 def growing(amount):

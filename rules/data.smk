@@ -1,38 +1,66 @@
 # Exact solutions, and noisy observations of them.
 
+EXACT = Planned("exact", "{system}")
+UNEVEN_EXACT = Planned("uneven_exact", "{system}", "{seed}")
+TRUTH = Planned("truth", "{system}")
+OBSERVATIONS = Planned("observations", "{system}", "{noise}", "{seed}")
+UNEVEN_OBSERVATIONS = Planned("uneven_observations", "{system}", "{noise}", "{seed}")
+
 
 rule solve:
     output:
-        layout.exact("{system}"),
+        EXACT.output,
     log:
-        layout.log(layout.exact("{system}")),
+        EXACT.log,
     localrule: True
     params:
-        spec=specs.solve,
+        spec=EXACT.spec,
     shell:
         JOB
+
+
+use rule solve as solve_at_random_times with:
+    output:
+        UNEVEN_EXACT.output,
+    log:
+        UNEVEN_EXACT.log,
+    localrule: True
+    params:
+        spec=UNEVEN_EXACT.spec,
 
 
 # Apart from `solve`, so that no training depends on the test set.
 use rule solve as solve_for_tests with:
     output:
-        layout.truth("{system}"),
+        TRUTH.output,
     log:
-        layout.log(layout.truth("{system}")),
+        TRUTH.log,
     localrule: True
     params:
-        spec=specs.solve_for_tests,
+        spec=TRUTH.spec,
 
 
 rule add_noise:
     input:
-        layout.exact("{system}"),
+        OBSERVATIONS.inputs,
     output:
-        OBSERVATIONS,
+        OBSERVATIONS.output,
     log:
-        layout.log(OBSERVATIONS),
+        OBSERVATIONS.log,
     localrule: True
     params:
-        spec=specs.add_noise,
+        spec=OBSERVATIONS.spec,
     shell:
         JOB
+
+
+use rule add_noise as add_noise_at_random_times with:
+    input:
+        UNEVEN_OBSERVATIONS.inputs,
+    output:
+        UNEVEN_OBSERVATIONS.output,
+    log:
+        UNEVEN_OBSERVATIONS.log,
+    localrule: True
+    params:
+        spec=UNEVEN_OBSERVATIONS.spec,

@@ -9,7 +9,7 @@ REPORT = [COMPARISON, REPORT_SOURCE, *([REPORT_PDF] if has_tex else [])]
 rule record_provenance:
     input:
         [layout.evaluation(cell) for cell in cells],
-        TRAININGS,
+        every_training,
         RENDERED,
     output:
         PROVENANCE,

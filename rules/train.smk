@@ -1,107 +1,101 @@
 # One job for each training of the paper's method, and each fit of the refined method.
 
-DISCOVERY = layout.training(pattern(task="discovery"), "{seed}")
-PRETRAINING = layout.pretraining("{system}", "{scheme}", "{seed}")
-FINETUNING = layout.training(pattern(task="estimation"), "{seed}")
-REFINED_DISCOVERY = layout.training(pattern(task="discovery", scheme=REFINED), "{seed}")
-REFINED_ESTIMATION = layout.training(pattern(task="estimation", scheme=REFINED), "{seed}")
+DISCOVERY = Planned("training", pattern(task="discovery"), "{seed}")
+PRETRAINING = Planned("pretraining", "{system}", "{scheme}", "{seed}")
+PRINTED_PRETRAINING = Planned("printed_pretraining", "{system}", "{scheme}", "{noise}", "{seed}")
+FINETUNING = Planned("training", pattern(task="estimation"), "{seed}")
+REFINED_DISCOVERY = Planned("refined_fit", "discovery", "{system}", "{noise}", "{seed}")
+REFINED_ESTIMATION = Planned("refined_fit", "estimation", "{system}", "{noise}", "{seed}")
 
 
 rule discover:
     input:
-        OBSERVATIONS,
+        DISCOVERY.inputs,
     output:
-        DISCOVERY,
+        DISCOVERY.output,
     log:
-        layout.log(DISCOVERY),
+        DISCOVERY.log,
     benchmark:
-        layout.benchmark(DISCOVERY)
+        DISCOVERY.benchmark
     resources:
         mem_mb=growing(700),
         runtime=growing(10),
     params:
-        spec=specs.discover,
+        spec=DISCOVERY.spec,
     shell:
         JOB
 
 
-rule pretrain:
+use rule discover as pretrain with:
     input:
-        layout.exact("{system}"),
+        PRETRAINING.inputs,
     output:
-        PRETRAINING,
+        PRETRAINING.output,
     log:
-        layout.log(PRETRAINING),
+        PRETRAINING.log,
     benchmark:
-        layout.benchmark(PRETRAINING)
-    resources:
-        mem_mb=growing(700),
-        runtime=growing(10),
+        PRETRAINING.benchmark
     params:
-        spec=specs.pretrain,
-    shell:
-        JOB
+        spec=PRETRAINING.spec,
 
 
-rule finetune:
+use rule discover as pretrain_from_printed_start with:
     input:
-        OBSERVATIONS,
-        branch(evaluate("{variant} == 'standard'"), then=PRETRAINING, otherwise=[]),
+        PRINTED_PRETRAINING.inputs,
     output:
-        FINETUNING,
+        PRINTED_PRETRAINING.output,
     log:
-        layout.log(FINETUNING),
+        PRINTED_PRETRAINING.log,
     benchmark:
-        layout.benchmark(FINETUNING)
-    resources:
-        mem_mb=growing(700),
-        runtime=growing(10),
+        PRINTED_PRETRAINING.benchmark
     params:
-        spec=specs.finetune,
-    shell:
-        JOB
+        spec=PRINTED_PRETRAINING.spec,
 
 
-rule discover_refined:
+use rule discover as finetune with:
     input:
-        OBSERVATIONS,
+        FINETUNING.inputs,
     output:
-        REFINED_DISCOVERY,
+        FINETUNING.output,
     log:
-        layout.log(REFINED_DISCOVERY),
+        FINETUNING.log,
     benchmark:
-        layout.benchmark(REFINED_DISCOVERY)
-    resources:
-        mem_mb=growing(700),
-        runtime=growing(10),
+        FINETUNING.benchmark
     params:
-        spec=specs.discover_refined,
-    shell:
-        JOB
+        spec=FINETUNING.spec,
 
 
-rule estimate_refined:
+use rule discover as discover_refined with:
     input:
-        OBSERVATIONS,
+        REFINED_DISCOVERY.inputs,
     output:
-        REFINED_ESTIMATION,
+        REFINED_DISCOVERY.output,
     log:
-        layout.log(REFINED_ESTIMATION),
+        REFINED_DISCOVERY.log,
     benchmark:
-        layout.benchmark(REFINED_ESTIMATION)
-    resources:
-        mem_mb=growing(700),
-        runtime=growing(10),
+        REFINED_DISCOVERY.benchmark
     params:
-        spec=specs.estimate_refined,
-    shell:
-        JOB
+        spec=REFINED_DISCOVERY.spec,
 
 
-TRAININGS = list(grid.trainings(settings, layout))
+use rule discover as estimate_refined with:
+    input:
+        REFINED_ESTIMATION.inputs,
+    output:
+        REFINED_ESTIMATION.output,
+    log:
+        REFINED_ESTIMATION.log,
+    benchmark:
+        REFINED_ESTIMATION.benchmark
+    params:
+        spec=REFINED_ESTIMATION.spec,
+
+
+def every_training(wildcards):
+    return list(readings.trainings())
 
 
 rule trainings:
     """Every training and fit, and nothing that follows from them."""
     input:
-        TRAININGS,
+        every_training,

@@ -28,6 +28,16 @@ def glorot_weights(shapes: list[tuple[int, int]], rng: np.random.Generator) -> A
     return weights
 
 
+def pytorch_weights(shapes: list[tuple[int, int]], rng: np.random.Generator) -> Array:
+    """Flat weights as `torch.nn.Linear` draws them: uniform within 1/sqrt(fan in), biases too."""
+    return np.concatenate(
+        [rng.uniform(-1, 1, rows * columns) / np.sqrt(rows - 1) for rows, columns in shapes]
+    )
+
+
+INITIALIZATIONS = {"glorot": glorot_weights, "pytorch": pytorch_weights}
+
+
 def _perceptron(weights: Array, shapes: list[tuple[int, int]], x: Array) -> Array:
     for depth, layer in enumerate(split_layers(weights, shapes)):
         x = np.tanh(x) if depth else x
@@ -84,7 +94,8 @@ class LearnedField:
 class LearnedPath:
     """The network of Algorithms 2 and 3, from time to states.
 
-    Its input is time, with [start, stop] mapped to [-half_range, half_range].
+    Its input is time, with [start, stop] mapped to [-half_range, half_range], or to
+    [0, 2 half_range] unless `centred`.
     """
 
     size: int  # the number of states
@@ -92,6 +103,7 @@ class LearnedPath:
     start: float
     stop: float
     half_range: float
+    centred: bool = True
 
     @property
     def shapes(self) -> list[tuple[int, int]]:
@@ -103,7 +115,7 @@ class LearnedPath:
         return 2 * self.half_range / (self.stop - self.start)
 
     def scaled(self, times: Array) -> Array:
-        return ((times - self.start) * self.rate - self.half_range)[:, None]
+        return ((times - self.start) * self.rate - self.centred * self.half_range)[:, None]
 
     def __call__(self, times: Array, weights: Array) -> Array:
         return _perceptron(weights, self.shapes, self.scaled(times))

@@ -1,7 +1,8 @@
 """The schema of the workflow's config. workflow_config.yaml explains each key."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import fields
+from functools import cache
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import (
@@ -17,13 +18,23 @@ from pydantic import (
 
 from dedl.data.reading import Reading
 from dedl.errors import InputError, suggest
-from dedl.models.file import BUILTIN_FOLDER
+from dedl.models.file import BUILTIN_FOLDER, ModelFile, read_model
 from dedl.results.settings import Settings
 from dedl.solvers.collocation.steps import step_named
 from dedl.solvers.schemes.registry import SCHEMES, scheme_named
+from dedl.workflow.layout import BASELINE, DEFAULT
 
 Item = TypeVar("Item")
 FEWEST_SAMPLES = 12
+_NOT_FOR_READINGS = {
+    "noise",
+    "ensemble_noise",
+    "ablation_noise",
+    "schemes",
+    "weight_sweep",
+    "most_seeds",
+    "field_name",
+}
 
 
 def _distinct(items: list[Item]) -> list[Item]:
@@ -47,6 +58,15 @@ def _not_published(run: str) -> str:
     return run
 
 
+def _not_reserved(reading: str) -> str:
+    if reading.lower() in (DEFAULT, BASELINE):
+        raise ValueError("that name is kept for the main tables' reading; choose another")
+    return reading
+
+
+ReadingName = Annotated[
+    str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$"), AfterValidator(_not_reserved)
+]
 NonNegative = Annotated[float, Field(ge=0)]
 Levels = Annotated[list[NonNegative], AfterValidator(_distinct)]
 SchemeName = Annotated[str, _one_of("scheme", list(SCHEMES))]
@@ -76,6 +96,7 @@ class System(Section):
     reference_step: PositiveFloat
     test_size: Annotated[int, Field(ge=2)]
     field_name: str | None = None
+    constants: dict[str, float] = {}
 
     @model_validator(mode="after")
     def _enough_samples(self) -> "System":
@@ -107,11 +128,16 @@ class Experiment(Section):
     schemes: Annotated[list[SchemeName], AfterValidator(_distinct), Field(min_length=1)]
     network: Network
     precision: Literal["float32", "float64"] = "float32"
+    initialization: Literal["glorot", "pytorch"] = "glorot"
+    member_times: Literal["even", "random"] = "even"
+    detached: bool = False
+    most_seeds: PositiveInt | None = None
 
 
 class Noiseless(Section):
     network: Network
     training: Training
+    most_seeds: PositiveInt | None = None
 
 
 class WeightSweep(Section):
@@ -132,7 +158,11 @@ class Discovery(Experiment):
 class Estimation(Experiment):
     ablation_noise: Levels = []
     draw: tuple[float, float] | None = None
-    time_scale: PositiveFloat = 5.0
+    starts: Literal["printed", "random"] = "random"
+    penalty: dict[str, tuple[float, float]] | None = None
+    equations_at: Literal["network", "observations"] = "network"
+    time_scale: PositiveFloat | None = 5.0
+    time_origin: Literal["middle", "start"] = "middle"
     ic_weight: NonNegative = 1e3
     pretraining: Training
     finetuning: Training
@@ -141,6 +171,9 @@ class Estimation(Experiment):
     def _possible(self) -> "Estimation":
         if self.draw and self.draw[0] >= self.draw[1]:
             raise ValueError("draw must be [low, high] with low below high")
+        for name, (low, high) in (self.penalty or {}).items():
+            if low > high:
+                raise ValueError(f"penalty.{name} must be [low, high] with low below high")
         if self.network.skip:
             raise ValueError("network.skip applies to discovery alone")
         return self
@@ -185,16 +218,47 @@ class Study(Section):
         return self
 
 
+class Reinterpretation(Section):
+    """One entry of `readings`: another way to read the paper."""
+
+    about: str = ""
+    allowed: bool = True
+    cells: list[str] = ["*"]
+    changes: dict[Literal["systems", "discovery", "estimation"], dict[SystemName, dict[str, Any]]]
+
+    @model_validator(mode="after")
+    def _same_experiments(self) -> "Reinterpretation":
+        for section, systems in self.changes.items():
+            for system, changes in systems.items():
+                for key in sorted(changes.keys() & _NOT_FOR_READINGS):
+                    raise ValueError(
+                        f"changes.{section}.{system}.{key} says what is run, and a reading can "
+                        "only change how. Choose among the experiments with `cells`."
+                    )
+        return self
+
+
 class Config(Section):
     run: Annotated[FolderName, AfterValidator(_not_published)]
     reduced: bool
     ensemble_size: PositiveInt
+    seeds: PositiveInt = 1
     device: Annotated[str, Field(pattern=r"^(cpu|cuda|mps|xpu)(:[0-9]+)?$")]
     refined: bool
     systems: dict[SystemName, System]
     discovery: dict[SystemName, Discovery]
     estimation: dict[SystemName, Estimation]
+    readings: dict[ReadingName, Reinterpretation] = {}
+    run_readings: list[str] | Literal["all"] = "all"
     studies: dict[FolderName, Study] = {}
+
+    def read_as(self, name: str) -> "Config":
+        """This config with the changes of one reading."""
+        own = self.model_dump(exclude={"readings", "run_readings", "studies"})
+        for section, systems in self.readings[name].changes.items():
+            for system in systems.keys() - own[section].keys():
+                raise InputError(f"readings.{name} changes {section}.{system}, which is not run.")
+        return _checked(_merged(own, self.readings[name].changes), f"The reading '{name}'")
 
     @model_validator(mode="after")
     def _consistent(self) -> "Config":
@@ -204,10 +268,47 @@ class Config(Section):
         for name, experiment in self.discovery.items():
             if experiment.slope_window > self.systems[name].stop / self.systems[name].step:
                 raise ValueError(f"discovery.{name}.slope_window is longer than the series")
+            if experiment.member_times == "random" and experiment.slopes != "finite_difference":
+                raise ValueError(f"discovery.{name}.slopes: {experiment.slopes} needs even times")
+        for name, system in self.systems.items():
+            model = built_in(name).model
+            fixed = [key for key in model.parameters if key not in model.ranges]
+            _among(system.constants, fixed, f"systems.{name}.constants")
+            if name in self.estimation:
+                _among(
+                    self.estimation[name].penalty or {}, model.ranges, f"estimation.{name}.penalty"
+                )
+        if self.run_readings != "all":
+            _among(self.run_readings, self.readings, "run_readings")
         return self
 
 
+@cache
+def built_in(system: str, constants: tuple[tuple[str, float], ...] = ()) -> ModelFile:
+    return read_model(BUILTIN_FOLDER / f"{system}.yaml", dict(constants))
+
+
+def _among(names: Iterable[str], known: Collection[str], key: str) -> None:
+    for name in names:
+        if name not in known:
+            raise ValueError(f"{key}: there is no '{name}'. {suggest(name, known)}")
+
+
+def _merged(base: Any, changes: Any) -> Any:
+    """As Snakemake merges config files: mappings key by key, and anything else whole."""
+    if not (isinstance(base, Mapping) and isinstance(changes, Mapping)):
+        return changes
+    return {**base, **{key: _merged(base.get(key), value) for key, value in changes.items()}}
+
+
 def validate(merged: Mapping[str, Any]) -> Config:
+    config = _checked(merged, "The config")
+    for name in config.readings:
+        config.read_as(name)
+    return config
+
+
+def _checked(merged: Mapping[str, Any], subject: str) -> Config:
     try:
         return Config.model_validate(merged)
     except ValidationError as error:
@@ -217,4 +318,4 @@ def validate(merged: Mapping[str, Any]) -> Config:
             + ("" if isinstance(fault["input"], Mapping) else f" (got {fault['input']!r})")
             for fault in error.errors()
         ]
-        raise InputError("\n".join(["The config is not valid:", *faults])) from None
+        raise InputError("\n".join([f"{subject} is not valid:", *faults])) from None

@@ -2,19 +2,26 @@
 
 from dataclasses import dataclass
 
-from dedl.workflow.reproduction.cell import ENSEMBLE, NO_FINETUNE, SINGLE, WEIGHT_PREFIX, Cell
+from dedl.workflow.reproduction.cell import ENSEMBLE, Cell
 
-STANDARD = "standard"
-# The variants that are all the method as printed, and so share their trainings.
-_SAME_AS_STANDARD = (SINGLE, ENSEMBLE, f"{WEIGHT_PREFIX}1")
+STANDARD = "standard"  # the variant of the trainings that several cells share
+DEFAULT = "default"  # the reading of the main tables
+BASELINE = "baseline"  # the same, on the seeds of the other readings
 
 
 @dataclass(frozen=True)
 class Layout:
     root: str
 
+    def of_reading(self, name: str) -> "Layout":
+        """It holds only what the reading changes."""
+        return self if name == DEFAULT else Layout(f"{self.root}/readings/{name}")
+
     def exact(self, system: str) -> str:
         return f"{self.root}/data/{system}/exact.npz"
+
+    def uneven_exact(self, system: str, seed: int | str) -> str:
+        return f"{self.root}/data/{system}/uneven/seed{seed}.npz"
 
     def truth(self, system: str) -> str:
         return f"{self.root}/data/{system}/truth.npz"
@@ -22,17 +29,21 @@ class Layout:
     def observations(self, system: str, noise: str, seed: int | str) -> str:
         return f"{self.root}/data/{system}/noise{noise}/seed{seed}.npz"
 
+    def uneven_observations(self, system: str, noise: str, seed: int | str) -> str:
+        return f"{self.root}/data/{system}/uneven/noise{noise}/seed{seed}.npz"
+
     def pretraining(self, system: str, scheme: str, seed: int | str) -> str:
         return f"{self.root}/trainings/pretraining/{system}/{scheme}/seed{seed}.npz"
 
+    def printed_pretraining(self, system: str, scheme: str, noise: str, seed: int | str) -> str:
+        """From the parameters that the paper prints for its run at this noise."""
+        return f"{self.root}/trainings/pretraining/{system}/{scheme}/noise{noise}/seed{seed}.npz"
+
     def training(self, cell: Cell, seed: int | str) -> str:
-        if cell.refined:
-            return f"{self.root}/refined/{cell.task}/{cell.system}/noise{cell.noise}/seed{seed}.npz"
-        if cell.variant == NO_FINETUNE:
-            return self.pretraining(cell.system, cell.scheme, seed)
-        variant = STANDARD if cell.variant in _SAME_AS_STANDARD else cell.variant
-        folder = f"{cell.task}/{cell.system}/{variant}/{cell.scheme}/noise{cell.noise}"
-        return f"{self.root}/trainings/{folder}/seed{seed}.npz"
+        return f"{self.root}/trainings/{self._name(cell)}/seed{seed}.npz"
+
+    def refined_fit(self, task: str, system: str, noise: str, seed: int | str) -> str:
+        return f"{self.root}/refined/{task}/{system}/noise{noise}/seed{seed}.npz"
 
     def evaluation(self, cell: Cell) -> str:
         return f"{self.root}/evaluations/{self._name(cell)}.npz"

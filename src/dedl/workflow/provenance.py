@@ -14,7 +14,17 @@ from threadpoolctl import threadpool_info
 from dedl.workflow.location import WORKFLOW
 
 DISTRIBUTION = "dedl-workflow"
-LIBRARIES = ("snakemake", "torch", "numpy", "scipy", "sympy", "pandas", "matplotlib", "jinja2")
+LIBRARIES = (
+    "snakemake",
+    "torch",
+    "llvmlite",
+    "numpy",
+    "scipy",
+    "sympy",
+    "pandas",
+    "matplotlib",
+    "jinja2",
+)
 
 
 def describe() -> dict[str, Any]:

@@ -17,7 +17,7 @@ def main() -> int:
     parser.add_argument("--output", nargs="*", type=Path, default=[])
     arguments = parser.parse_args()
 
-    # Importing torch makes millions of objects and no garbage; collecting would double its time.
+    # Imports make many objects and no garbage, so collecting meanwhile only takes time.
     gc.disable()
     job = import_module(f"dedl.workflow.jobs.{arguments.spec['job']}")
     from dedl.errors import InputError
@@ -41,4 +41,4 @@ if __name__ == "__main__":
     status = main()
     sys.stdout.flush()
     sys.stderr.flush()
-    os._exit(status)  # every output is closed, and unloading torch takes half a second
+    os._exit(status)  # every output is closed, and unloading the libraries takes time

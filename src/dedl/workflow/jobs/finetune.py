@@ -25,7 +25,8 @@ def run(spec: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
     series = Series(model.states, data["times"], data["values"])
     loss = FinetuningLoss(
         path, np.r_[weights, theta], model, data["initial"], series, spec["ic_weight"],
-        **placement(spec),
+        at_observations=spec["equations_at"] == "observations", detached=spec["detached"],
+        penalty=spec["penalty"], **placement(spec),
     )  # fmt: skip
     train_and_save(
         loss, spec, outputs[0],

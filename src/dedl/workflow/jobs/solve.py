@@ -17,16 +17,22 @@ def run(spec: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
     times = np.arange(int(spec["stop"] / spec["step"] + 1e-9) + 1) * spec["step"]
     # Both uses solve over the same span, so that a chaotic system takes the same path in both.
     exact = reference_solution(spec["system"], model, theta, 2 * times[-1], spec["reference_step"])
+    if "sample_seed" in spec:
+        rng = generator("sample times", spec["system"], spec["sample_seed"])
+        times[1:-1] = np.sort(rng.uniform(0, times[-1], len(times) - 2))
     content = {"names": model.states, "times": times, "states": exact(times)}
-    if "test_size" in spec:
-        rng = generator("test times", spec["system"])
-        test_times = np.sort(rng.uniform(0, times[-1], spec["test_size"]))
-        later_times = times[-1] + times[1:]
+    if "test_seeds" in spec:
+        draws = [generator("test times", spec["system"], seed) for seed in spec["test_seeds"]]
+        test_times = np.sort([rng.uniform(0, times[-1], spec["test_size"]) for rng in draws])
+        later_times, nudge = times[-1] + times[1:], 1e-4 * spec["reference_step"]
         content |= {
             "model": spec["model"],
             "theta": theta,
+            # Not the model's slopes, which for a PDE are not those of its analytic solution.
+            "slopes": (exact(times + nudge) - exact(times - nudge)) / (2 * nudge),
+            "test_seeds": spec["test_seeds"],
             "test_times": test_times,
-            "test_states": exact(test_times),
+            "test_states": np.array([exact(row) for row in test_times]),
             "later_times": later_times,
             "later_states": exact(later_times),
         }

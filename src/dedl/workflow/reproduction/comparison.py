@@ -1,10 +1,7 @@
 """Our numbers beside the paper's printed ones, with a verdict for each error."""
 
-import csv
 import math
 from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
 
 import numpy as np
 
@@ -17,9 +14,9 @@ from dedl.workflow.reproduction.cell import (
     WEIGHT_PREFIX,
     Cell,
 )
+from dedl.workflow.reproduction.printed import printed_values
 from dedl.workflow.reproduction.scores import Results, Scores
 
-PAPER_VALUES = Path(__file__).with_name("paper_values.csv")
 FACTOR = 3.0  # a printed value is one random draw, so ours matches within this factor
 VERDICTS = ("better", "matches", "worse")
 JUDGED = ("mse", "relative_error")
@@ -62,12 +59,6 @@ class Entry:
         if self.members is None or self.ratio is None:
             return None
         return int(np.sum(self.members < self.paper))
-
-
-@cache
-def printed_values() -> dict[str, float]:
-    with PAPER_VALUES.open(encoding="utf-8") as file:
-        return {row["id"]: float(row["value"]) for row in csv.DictReader(file)}
 
 
 def compare(results: Results) -> list[Entry]:

@@ -1,4 +1,4 @@
-"""Where an estimation starts. It depends on the seed alone, so that schemes meet on equal terms."""
+"""Where an estimation starts. What is random depends on the seed alone, and not on the scheme."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from dedl.arrays import Array
 from dedl.models.model import Model
-from dedl.paper.field import LearnedPath, glorot_weights
+from dedl.paper.field import INITIALIZATIONS, LearnedPath
 from dedl.paper.settings import Architecture
 from dedl.workflow.reproduction.seeds import generator
 
@@ -14,10 +14,13 @@ from dedl.workflow.reproduction.seeds import generator
 def random_start(
     spec: dict[str, Any], model: Model, times: Array
 ) -> tuple[LearnedPath, Array, Array]:
-    """The network, its random weights, and random physical parameters."""
-    architecture = Architecture(**spec["network"])
-    path = LearnedPath(len(model.states), architecture, times[0], times[-1], spec["time_scale"])
-    weights = glorot_weights(path.shapes, generator("path weights", spec["system"], spec["seed"]))
+    """The network, its random weights, and the physical parameters: as given, or else random."""
+    architecture, scale = Architecture(**spec["network"]), spec["time_scale"]
+    half_range = (times[-1] - times[0]) / 2 if scale is None else scale
+    centred = scale is not None and spec["time_origin"] == "middle"
+    path = LearnedPath(len(model.states), architecture, times[0], times[-1], half_range, centred)
+    rng = generator("path weights", spec["system"], spec["seed"])
+    weights = INITIALIZATIONS[spec["initialization"]](path.shapes, rng)
     lower, upper = np.transpose([spec["draw"] or bounds for bounds in model.ranges.values()])
-    theta = generator("parameters", spec["system"], spec["seed"]).uniform(lower, upper)
-    return path, weights, np.asarray(theta)
+    drawn = generator("parameters", spec["system"], spec["seed"]).uniform(lower, upper)
+    return path, weights, np.asarray(spec["start"] or drawn)

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from dedl.workflow.config import Config, Discovery, Estimation
-from dedl.workflow.layout import Layout
 from dedl.workflow.reproduction.cell import (
     ENSEMBLE,
     NO_FINETUNE,
@@ -15,11 +14,13 @@ from dedl.workflow.reproduction.cell import (
     label,
 )
 
+TASKS = ("discovery", "estimation")
+
 
 def cells(config: Config) -> list[Cell]:
     """Every result of the run, in the order of the report."""
     found = []
-    for task in ("discovery", "estimation"):
+    for task in TASKS:
         for system, experiment in getattr(config, task).items():
             found += [Cell(task, system, *entry) for entry in _entries(experiment)]
     if config.refined:
@@ -44,28 +45,3 @@ def _entries(experiment: Discovery | Estimation) -> list[tuple[str, str, str]]:
         variants = [WEIGHT_PREFIX + label(weight) for weight in sorted(sweep.weights)]
         entries += [(variant, sweep.scheme, label(sweep.noise)) for variant in variants]
     return entries
-
-
-def seeds(config: Config, cell: Cell) -> range:
-    return range(config.ensemble_size if cell.variant == ENSEMBLE else 1)
-
-
-def members(config: Config, layout: Layout, cell: Cell) -> list[str]:
-    return [layout.training(cell, seed) for seed in seeds(config, cell)]
-
-
-def trainings(config: Config, layout: Layout) -> dict[str, tuple[str, str, str]]:
-    """The path of every training and fit, once each, with its (method, stage, system)."""
-    found = {}
-    for cell in cells(config):
-        for seed in seeds(config, cell):
-            if cell.refined:
-                found[layout.training(cell, seed)] = ("refined", cell.task, cell.system)
-                continue
-            if cell.task == "estimation" and cell.variant != NO_PRETRAIN:
-                path = layout.pretraining(cell.system, cell.scheme, seed)
-                found[path] = ("paper", "pre-training", cell.system)
-            if cell.variant != NO_FINETUNE:
-                stage = "fine-tuning" if cell.task == "estimation" else cell.task
-                found[layout.training(cell, seed)] = ("paper", stage, cell.system)
-    return found

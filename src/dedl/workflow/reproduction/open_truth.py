@@ -11,13 +11,23 @@ from dedl.workflow.reproduction.seeds import generator
 from dedl.workflow.reproduction.truth import Truth
 
 
-def load_truth(path: Path, cell: Cell, field_name: str | None) -> Truth:
-    """Every scheme, variant and member at one level of noise gets the same test set."""
+def load_truths(path: Path, cell: Cell, field_name: str | None) -> list[Truth]:
+    """One for each seed, whose test set serves every scheme and variant at a level of noise."""
     stored: dict[str, Any] = load_archive(path)
-    rng = generator("test noise", cell.system, cell.noise)
-    spread = stored["states"].std(axis=0)
-    return Truth(
-        **{**stored, "model": Model.restore(stored["model"])},
-        error_names=[field_name] if field_name else stored["names"],
-        test_observed=add_noise(stored["test_states"], float(cell.noise), rng, spread),
-    )
+    tests = zip(*map(stored.pop, ("test_seeds", "test_times", "test_states")), strict=True)
+    stored["model"], spread = Model.restore(stored["model"]), stored["states"].std(axis=0)
+    return [
+        Truth(
+            **stored,
+            error_names=[field_name] if field_name else stored["names"],
+            test_times=times,
+            test_states=states,
+            test_observed=add_noise(
+                states,
+                float(cell.noise),
+                generator("test noise", cell.system, cell.noise, seed),
+                spread,
+            ),
+        )
+        for seed, times, states in tests
+    ]

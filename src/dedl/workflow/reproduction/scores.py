@@ -9,13 +9,14 @@ import numpy as np
 
 from dedl.arrays import Array
 from dedl.storage import load_archive, save_archive
-from dedl.workflow.reproduction.cell import Cell
+from dedl.workflow.reproduction.cell import ENSEMBLE, Cell
 
 
 @dataclass(frozen=True)
 class Scores:
     """M members, T test times, n states, p parameters. A member that diverged is NaN throughout.
 
+    A single run's members are its repeats over seeds, and the first is the one that tables show.
     `measures` has a row for each member. Those that every method has are `mse` (M, k), by the
     method's own protocol, and `observations` (M, k), the error of the noisy samples; k counts
     `error_names`. `shown` holds the first member's curves, for figures.
@@ -26,12 +27,13 @@ class Scores:
     error_names: list[str]  # the states, or the one field that they are the nodes of
     times: Array  # (T,)
     truth: Array  # (T, n)
-    predictions: Array  # (M, T, n); after aggregation, the members' mean as (1, T, n)
+    predictions: Array  # (M, T, n) for an ensemble; (1, T, n) for its mean, or for the first seed
     stops: list[str]
     measures: dict[str, Array]
     shown: dict[str, Any]
     parameters: dict[str, float] = field(default_factory=dict)  # the true values
     spread: Array | None = None  # (T, n): the members' standard deviation, after aggregation
+    repeats: dict[str, Array] = field(default_factory=dict)  # an ensemble's scores, resampled
 
     @property
     def members(self) -> int:
@@ -47,8 +49,26 @@ class Scores:
         return mean_squared_error(self.predictions[0], self.truth, len(self.error_names))
 
     @property
+    def band_coverage(self) -> float:
+        """The share of the truth within two of the members' standard deviations of their mean."""
+        spread = 0.0 if self.spread is None else self.spread
+        return float(np.mean(np.abs(self.predictions[0] - self.truth) <= 2 * spread))
+
+    @property
     def true_values(self) -> Array:
         return np.array(list(self.parameters.values()))
+
+    def over_seeds(self, measure: str) -> Array:
+        """A row for each seed. The first is what the tables show."""
+        if self.cell.variant != ENSEMBLE:
+            return self.measures[measure]
+        own = self.mse if measure == "mse" else self.mean(measure)
+        return self.repeats.get(measure, own[None])
+
+    def chosen(self, members: Array) -> "Scores":
+        """With the measures of these members alone."""
+        measures = {name: rows[members] for name, rows in self.measures.items()}
+        return replace(self, stops=[self.stops[i] for i in members], measures=measures)
 
     def mean(self, measure: str) -> Array:
         """Over the members that did not diverge."""

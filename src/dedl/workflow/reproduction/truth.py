@@ -1,15 +1,14 @@
-"""The exact solution and the test set of one system, which only evaluation may see."""
+"""The exact solution and a test set of one system, which only evaluation may see."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 
 from dedl.arrays import Array
 from dedl.models.model import Model
-from dedl.workflow.reproduction.cell import Cell
+from dedl.workflow.reproduction.cell import ENSEMBLE, Cell
 from dedl.workflow.reproduction.scores import Scores, mean_squared_error
 
 # A rollout has lost the truth once it is off by this share of the truth's own spread.
@@ -36,6 +35,7 @@ class Truth:
     theta: Array
     times: Array
     states: Array
+    slopes: Array
     test_times: Array
     test_states: Array
     test_observed: Array
@@ -49,12 +49,8 @@ class Truth:
 
     def field_error(self, slope: Callable[[Array, Array], Array]) -> float:
         """The relative RMS error of a learned field along the true path."""
-        # Not the model's slopes, which for a PDE are not those of its analytic solution. The
-        # samples alone are too sparse for a fast start, so the test times join them.
-        times, first = np.unique(np.r_[self.times, self.test_times], return_index=True)
-        path = make_interp_spline(times, np.r_[self.states, self.test_states][first], k=7)
-        exact = path(self.times, 1)
-        return float(np.linalg.norm(slope(self.times, self.states) - exact) / np.linalg.norm(exact))
+        missed = slope(self.times, self.states) - self.slopes
+        return float(np.linalg.norm(missed) / np.linalg.norm(self.slopes))
 
     def tracking_time(self, rollout: Array) -> float:
         """How long a rollout at the test times stays with the truth."""
@@ -62,21 +58,24 @@ class Truth:
         near = np.linalg.norm(rollout - self.test_states, axis=1) <= limit
         return float(self.times[-1] if near.all() else self.test_times[np.argmin(near)])
 
-    def collect(self, cell: Cell, members: list[Member], observed: Array) -> Scores:
-        """`observed` is the first member's training data."""
-        missing = np.full_like(self.test_states, np.nan)
-        predictions = np.array([missing if m.prediction is None else m.prediction for m in members])
-        examples = {name: value for member in members for name, value in member.measures.items()}
-        measures = {
-            name: np.array([m.measures.get(name, np.nan * np.asarray(like)) for m in members])
-            for name, like in examples.items()
-        }
-        measures["mse"] = np.array([self.error(prediction) for prediction in predictions])
-        measures["observations"] = np.tile(self.error(self.test_observed), (len(members), 1))
-        shown = {"data_times": self.times, "data": observed, **members[0].shown}
-        true_values = dict(zip(self.model.ranges, self.theta.tolist(), strict=True))
-        return Scores(
-            cell, self.names, self.error_names, self.test_times, self.test_states, predictions,
-            [member.stop for member in members], measures, shown,
-            true_values if cell.task == "estimation" else {},
-        )  # fmt: skip
+
+def collect(cell: Cell, members: list[Member], tests: list[Truth], data: dict[str, Any]) -> Scores:
+    """Each member was scored on its own entry of `tests`. `data` is what the first was given."""
+    first = tests[0]
+    missing = np.full_like(first.test_states, np.nan)
+    predictions = np.array([missing if m.prediction is None else m.prediction for m in members])
+    examples = {name: value for member in members for name, value in member.measures.items()}
+    measures = {
+        name: np.array([m.measures.get(name, np.nan * np.asarray(like)) for m in members])
+        for name, like in examples.items()
+    }
+    measures["mse"] = np.array([test.error(p) for test, p in zip(tests, predictions, strict=True)])
+    measures["observations"] = np.array([test.error(test.test_observed) for test in tests])
+    shown = {"data_times": data["times"], "data": data["values"], **members[0].shown}
+    true_values = dict(zip(first.model.ranges, first.theta.tolist(), strict=True))
+    return Scores(
+        cell, first.names, first.error_names, first.test_times, first.test_states,
+        predictions if cell.variant == ENSEMBLE else predictions[:1],
+        [member.stop for member in members], measures, shown,
+        true_values if cell.task == "estimation" else {},
+    )  # fmt: skip

@@ -1,0 +1,6 @@
+# Other readings of the paper.
+
+
+rule readings:
+    input:
+        lambda wildcards: readings.evaluations(),
