@@ -4,7 +4,7 @@ from pathlib import Path
 
 from dedl.errors import InputError
 from dedl.workflow import presence
-from dedl.workflow import progress
+from dedl.workflow import progress, server
 from dedl.workflow import tex
 from dedl.workflow.reproduction.catalog import catalog
 from dedl.workflow.config import validate
@@ -64,6 +64,7 @@ onstart:
         # In Snakemake 9.27 the rate limiter gains a timer with every finished job, each of which
         # weighs all waiting jobs once a second. Over the full paper that would fill a core.
         workflow.scheduler.job_rate_limiter = None
+        server.start()
     elif " " in PYTHON:
         raise WorkflowError(
             f"Snakemake cannot start cluster jobs with {PYTHON}, since its path has a space. "

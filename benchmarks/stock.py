@@ -73,19 +73,30 @@ def pretraining(path, start, times, numerical, dtype=torch.float32):
     return list(network.parameters()), loss
 
 
-def finetuning(path, start, model, initial, series, dtype=torch.float32):
+def finetuning(
+    path,
+    start,
+    model,
+    initial,
+    series,
+    dtype=torch.float32,
+    at_observations=False,
+    detached=False,
+    penalty=None,
+):
     network, equations = sequential(path.shapes, start, dtype), on_torch(model)
     theta = torch.tensor(start[-len(model.ranges) :], dtype=dtype, requires_grad=True)
-    lower, upper = torch.tensor(list(model.ranges.values()), dtype=dtype).T
+    lower, upper = torch.tensor(list((model.ranges | (penalty or {})).values()), dtype=dtype).T
     times, initial, observed = (
         torch.tensor(array, dtype=dtype) for array in (series.times, initial, series.values)
     )
 
     def loss():
         t = times.clone().requires_grad_()
-        states = network(((t - path.start) * path.rate - path.half_range)[:, None])
+        states = network(((t - path.start) * path.rate - path.centred * path.half_range)[:, None])
         columns = [torch.autograd.grad(x.sum(), t, create_graph=True)[0] for x in states.unbind(1)]
-        dynamics = mse(torch.stack(columns, 1), equations(times, states, theta))
+        modelled = equations(times, observed if at_observations else states, theta)
+        dynamics = mse(torch.stack(columns, 1), modelled.detach() if detached else modelled)
         bounds = (theta - lower).clamp(max=0) ** 2 + (theta - upper).clamp(min=0) ** 2
         return 1e3 * mse(states[0], initial) + dynamics + mse(states, observed) + bounds.sum()
 

@@ -2,6 +2,8 @@
 run: quick
 reduced: true
 ensemble_size: 2
+seeds: 2
+run_readings: [wide_penalty, detached_scheme]
 
 systems:
   lorenz: {step: 0.01, test_size: 2000}
@@ -11,10 +13,10 @@ discovery:
     training: &brief {adam_epochs: 100, lbfgs_iterations: 150}
   lorenz:
     training: *brief
-    noiseless: {training: *brief}
+    noiseless: {training: *brief, most_seeds: 1}
   heat:
     training: *brief
 
 estimation:
   fitzhugh_nagumo: {pretraining: *brief, finetuning: *brief}
-  enzyme: {pretraining: *brief, finetuning: *brief, precision: float32}
+  enzyme: {pretraining: *brief, finetuning: *brief}

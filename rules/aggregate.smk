@@ -1,9 +1,8 @@
-# Score the trainings, average the ensembles, and compare with the paper.
+# Score the trainings, and average the ensembles.
 
 EVALUATION = Planned("evaluation", pattern())
 AGGREGATE = layout.aggregate(pattern(variant="ensemble"))
 SCORES = [layout.scores(cell) for cell in cells]
-COMPARISON = f"{layout.root}/comparison.csv"
 
 
 rule evaluate:
@@ -32,21 +31,5 @@ rule aggregate:
     localrule: True
     params:
         spec=specs.aggregate,
-    shell:
-        JOB
-
-
-rule comparison:
-    """comparison.csv: each printed number beside ours."""
-    input:
-        SCORES,
-    output:
-        report(COMPARISON, caption="../report/item.rst", category="Summary"),
-    log:
-        layout.log(COMPARISON),
-    localrule: True
-    params:
-        spec=specs.compare,
-        caption="Every number that the paper prints, beside ours, with a verdict for each error.",
     shell:
         JOB

@@ -14,7 +14,7 @@ def of_the_full_run(files):
 rule publish:
     """Copy the full run's report, tables, figures and records to results/published/."""
     input:
-        of_the_full_run([REPORT_PDF, REPORT_SOURCE, COMPARISON, *PROVENANCE, *RENDERED]),
+        of_the_full_run([*dict.fromkeys([REPORT_PDF, *REPORT]), *PROVENANCE, *RENDERED]),
     log:
         layout.log("publish"),
     localrule: True

@@ -13,7 +13,7 @@ for item in items:
         name:
             f"{item.kind}_{item.name}"
         input:
-            [layout.scores(cell) for cell in (*item.cells, *item.context)],
+            JUDGEMENTS if item.of_readings else [*map(layout.scores, item.cells)],
         output:
             files_of([item])[:-1],
             report(

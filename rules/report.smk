@@ -3,12 +3,12 @@
 PROVENANCE = [f"{layout.root}/provenance.json", f"{layout.root}/config.yaml"]
 REPORT_SOURCE = f"{layout.root}/report.tex"
 REPORT_PDF = f"{layout.root}/report.pdf"
-REPORT = [COMPARISON, REPORT_SOURCE, *([REPORT_PDF] if has_tex else [])]
+REPORT = [COMPARISON, CLAIMS, READINGS, REPORT_SOURCE, *([REPORT_PDF] if has_tex else [])]
 
 
 rule record_provenance:
     input:
-        [layout.evaluation(cell) for cell in cells],
+        lambda wildcards: list(readings.evaluations()),
         every_training,
         RENDERED,
     output:
@@ -24,8 +24,9 @@ rule record_provenance:
 
 rule write_report:
     input:
-        PROVENANCE,
+        PROVENANCE[0],
         SCORES,
+        JUDGEMENTS,
     output:
         REPORT_SOURCE,
     log:

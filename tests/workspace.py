@@ -11,13 +11,22 @@ from pathlib import Path
 
 import numpy as np
 import yaml
+from snakemake.utils import update_config
 
 from dedl.storage import load_archive
+from dedl.workflow.config import validate
 
 ROOT = Path(__file__).parents[1]
 TINY = ROOT / "tests/workflow/tiny.yaml"
 SOURCES = ["Snakefile", "workflow_config.yaml", "config", "profiles", "report", "rules", "src"]
 COSTS = re.compile("seconds|megabytes")
+
+
+def merged(overlay="{}"):
+    """The default config under an overlay, checked."""
+    config = yaml.safe_load((ROOT / "workflow_config.yaml").read_text())
+    update_config(config, yaml.safe_load(overlay))
+    return validate(config)
 
 
 def copy_of(names, source, folder):

@@ -23,14 +23,16 @@ latency-wait: 60
 groups:
   discover: discover
   pretrain: pretrain
+  pretrain_from_printed_start: pretrain_from_printed_start
   finetune: finetune
   discover_refined: discover_refined
   estimate_refined: estimate_refined
   evaluate: evaluate
 group-components:
-  discover: 16
-  pretrain: 16
-  finetune: 12
+  discover: 32
+  pretrain: 32
+  pretrain_from_printed_start: 32
+  finetune: 32
   discover_refined: 16
   estimate_refined: 32
-  evaluate: 12
+  evaluate: 32

@@ -9,10 +9,11 @@ from dedl.data.series import Series
 from dedl.errors import InputError
 from dedl.models.file import read_model
 from dedl.paper.discovery import DiscoveryLoss
-from dedl.paper.field import LearnedField, LearnedPath, glorot_weights
+from dedl.paper.field import LearnedField, LearnedPath, glorot_weights, pytorch_weights
 from dedl.paper.finetuning import FinetuningLoss
 from dedl.paper.pretraining import PretrainingLoss
 from dedl.paper.settings import Architecture
+from dedl.paper.uneven import UnevenMap
 from dedl.solvers.schemes.registry import SCHEMES
 from dedl.solvers.schemes.slope_map import SlopeMap
 
@@ -90,6 +91,53 @@ def test_finetuning_with_parameters_on_both_sides_of_their_ranges(system, placed
     ours = FinetuningLoss(*arguments, **placed)
     assert_same(ours, *stock.finetuning(*arguments, **DOUBLE))
     assert ours.terms["parameters"] == pytest.approx(0.2**2 + 0.3**2)
+
+
+@pytest.mark.parametrize("at_observations", [False, True])
+@pytest.mark.parametrize("detached", [False, True])
+def test_finetuning_under_other_readings(at_observations, detached, rng):
+    model = read_model("fitzhugh_nagumo").model
+    path = LearnedPath(2, Architecture(2, 6), 0.0, 3.0, 5.0, centred=False)
+    assert path.scaled(TIMES)[[0, -1], 0] == pytest.approx([0, 10])
+    series = Series(model.states, TIMES, rng.standard_normal((len(TIMES), 2)))
+    start = np.r_[with_biases(path.shapes, rng), 0.3, 0.8, 12, 1]
+    arguments = (path, start, model, np.ones(2), series)
+    reading = {"at_observations": at_observations, "detached": detached, "penalty": {"a": (0.5, 1)}}
+    ours = FinetuningLoss(*arguments, dtype="float64", **reading)
+    assert_same(ours, *stock.finetuning(*arguments, **DOUBLE, **reading))
+    assert ours.terms["parameters"] == pytest.approx(0.2**2)
+
+
+def test_a_detached_scheme_counts_in_the_loss_and_not_in_the_gradient(rng):
+    observed, slopes = rng.standard_normal((2, len(TIMES), 2))
+    field = LearnedField.scaled_to(observed, "xy", Architecture(2, 5), 1.0)
+    start, scheme = with_biases(field.shapes, rng), SCHEMES["rk45"]
+    data = (np.ones(2), observed, slopes, 0.3)
+    ours = DiscoveryLoss(
+        field, start, SlopeMap(scheme, len(TIMES), 0.1), *data, dtype="float64", detached=True
+    )
+
+    def integrate(slopes, initial):
+        return stock.integrate_slopes(scheme, slopes, initial, 0.1).detach()
+
+    assert_same(ours, *stock.discovery(field, start, integrate, *data, **DOUBLE))
+
+
+@pytest.mark.parametrize("name", ["rk45", "bdf2"])
+def test_a_scheme_at_uneven_times_integrates_and_has_its_transpose(name, rng):
+    times = np.r_[0, np.sort(rng.uniform(0, 3, 400)), 3]
+    uneven = UnevenMap(SCHEMES[name], np.linspace(0, 3, 301), times)
+    assert uneven(np.cos(times)[:, None], 1.0)[:, 0] == pytest.approx(1 + np.sin(times), abs=2e-4)
+    slopes, gradient = rng.standard_normal((2, len(times), 2))
+    assert np.vdot(uneven(slopes), gradient) == pytest.approx(
+        np.vdot(slopes, uneven.transposed(gradient))
+    )
+
+
+def test_the_default_weights_of_pytorch_have_its_spread(rng):
+    theirs = torch.nn.Linear(200, 300).weight.detach().numpy()
+    ours = pytorch_weights([(201, 300)], rng)
+    assert (ours.std(), ours.max()) == pytest.approx((theirs.std(), theirs.max()), rel=0.02)
 
 
 @pytest.mark.skipif(torch.cuda.is_available(), reason="this machine has the device")

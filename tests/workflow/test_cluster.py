@@ -11,7 +11,7 @@ from workspace import ROOT, Workspace, assert_same_numbers
 
 from dedl.workflow.config import validate
 from dedl.workflow.layout import Layout
-from dedl.workflow.reproduction import grid
+from dedl.workflow.reproduction.readings import Readings
 
 SLURM, GENERIC = (
     yaml.safe_load((ROOT / "profiles" / name / "config.yaml").read_text())
@@ -64,14 +64,16 @@ def test_an_environment_with_a_space_in_its_path_is_refused_before_any_submissio
 
 def test_the_full_paper_is_at_most_a_hundred_submissions():
     config = validate(yaml.safe_load((ROOT / "workflow_config.yaml").read_text()))
-    rule_of = {
-        ("paper", "discovery"): "discover",
-        ("paper", "pre-training"): "pretrain",
-        ("paper", "fine-tuning"): "finetune",
-        ("refined", "discovery"): "discover_refined",
-        ("refined", "estimation"): "estimate_refined",
-    }
-    jobs = Counter(rule_of[kind[:2]] for kind in grid.trainings(config, Layout("")).values())
-    jobs["evaluate"] = len(grid.cells(config))
+    readings = Readings(config, Layout(""))
+
+    def rule_of(path, method, stage, system):
+        if method == "refined":
+            return {"discovery": "discover_refined", "estimation": "estimate_refined"}[stage]
+        if stage == "pre-training":
+            return "pretrain_from_printed_start" if "/noise" in path else "pretrain"
+        return {"discovery": "discover", "fine-tuning": "finetune"}[stage]
+
+    jobs = Counter(rule_of(path, *kind) for path, kind in readings.trainings().items())
+    jobs["evaluate"] = len(readings.evaluations())
     assert sum(math.ceil(jobs[rule] / SLURM["group-components"][rule]) for rule in jobs) <= 100
     assert all(GENERIC[key] == value for key, value in SLURM.items() if key != "executor")

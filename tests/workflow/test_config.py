@@ -5,9 +5,7 @@ import shutil
 from collections import Counter
 
 import pytest
-import yaml
-from snakemake.utils import update_config
-from workspace import ROOT
+from workspace import ROOT, merged
 
 from dedl.errors import InputError
 from dedl.workflow import config as schema
@@ -17,13 +15,8 @@ from dedl.workflow.layout import Layout
 from dedl.workflow.reproduction import grid
 from dedl.workflow.reproduction.catalog import IN_THE_PAPER, catalog, targets
 from dedl.workflow.reproduction.cell import Cell
-from dedl.workflow.reproduction.comparison import printed_values
-
-
-def merged(overlay="{}"):
-    config = yaml.safe_load((ROOT / "workflow_config.yaml").read_text())
-    update_config(config, yaml.safe_load(overlay))
-    return schema.validate(config)
+from dedl.workflow.reproduction.printed import printed_values
+from dedl.workflow.reproduction.readings import Readings
 
 
 @pytest.mark.parametrize(
@@ -41,6 +34,18 @@ def merged(overlay="{}"):
         ("systems: {lorentz: {}}", "Did you mean 'lorenz'"),
         ("systems: {lorenz: {step: 10}}", "systems.lorenz: step leaves fewer"),
         ("estimation: {enzyme: {draw: [1, 0]}}", "estimation.enzyme: draw must be"),
+        ("estimation: {enzyme: {penalty: {V3: [0, 1]}}}", "penalty: there is no 'V3'"),
+        ("estimation: {enzyme: {penalty: {V1: [1, 0]}}}", "penalty.V1 must be"),
+        ("systems: {enzyme: {constants: {onsett: 1}}}", "Did you mean 'onset'"),
+        ("run_readings: [late_puls]", "Did you mean 'late_pulse'"),
+        ("readings: {default: {changes: {}}}", "that name is kept"),
+        ("readings: {mine: {changes: {run: x}}}", "readings.mine.changes.run"),
+        ("readings: {mine: {changes: {discovery: {heat: {noise: [1]}}}}}", "says what is run"),
+        ("readings: {mine: {changes: {estimation: {heat: {}}}}}", "which is not run"),
+        (
+            "readings: {mine: {changes: {discovery: {heat: {precison: float64}}}}}",
+            "(?s)reading 'mine' is not valid.*Did you mean 'precision'",
+        ),
     ],
 )
 def test_an_impossible_setting_is_named(overlay, message):
@@ -62,12 +67,13 @@ def test_the_grid_covers_every_printed_value_table_and_figure(overlay):
 
 
 def test_identical_trainings_run_once():
-    layout, config = Layout("run"), merged()
+    plan = Readings(merged(), Layout("run")).default
     single, ensemble, swept = (
-        grid.members(config, layout, Cell("discovery", "fitzhugh_nagumo", variant, "rk45", "0"))
+        [plan.member(cell, seed) for seed in plan.seeds(cell)]
         for variant in ("single", "ensemble", "weight_1")
+        for cell in [Cell("discovery", "fitzhugh_nagumo", variant, "rk45", "0")]
     )
-    assert single == swept == ensemble[:1] and len(set(ensemble)) == 50
+    assert single == swept == ensemble[:10] and len(set(ensemble)) == 50
 
 
 def test_the_manual_names_every_key():
@@ -79,7 +85,8 @@ def test_the_manual_names_every_key():
 
 def test_the_recipes_in_the_manual_name_targets_and_settings_that_exist():
     page, items = (ROOT / "docs/reproducing.md").read_text(), catalog(merged())
-    known = {*targets(items), *(f"{item.kind}_{item.name}" for item in items)}
+    known = {*(f"reading_{name}" for name in merged().readings), "readings", "reading_mine"}
+    known |= {*targets(items), *(f"{item.kind}_{item.name}" for item in items)}
     named = set(re.findall(r"`\./reproduce ([a-z_]+)[ `]", page)) - {"publish"}
     assert len(named) >= 5 and named <= known
     overlays = re.findall(r"--config '(\w+)=(.*?)'", page)

@@ -10,7 +10,7 @@ import yaml
 from dedl.storage import load_archive
 from dedl.workflow import tex
 from dedl.workflow.config import validate
-from dedl.workflow.reproduction.comparison import printed_values
+from dedl.workflow.reproduction.printed import printed_values
 
 
 def test_the_report_is_typeset_and_says_that_it_is_reduced(finished):
@@ -28,7 +28,7 @@ def test_the_comparison_has_every_printed_value_and_the_error_of_the_stored_pred
     assert rows.paper.to_dict() == pytest.approx(printed_values())
     cell = "fitzhugh_nagumo/single/rk45/"
     scores = load_archive(finished.results / f"evaluations/discovery/{cell}noise0.1.npz")["scores"]
-    truth = load_archive(finished.results / "data/fitzhugh_nagumo/truth.npz")["test_states"]
+    truth = load_archive(finished.results / "data/fitzhugh_nagumo/truth.npz")["test_states"][0]
     row = rows.loc[f"discovery/{cell}0.1/mse/v"]
     error = np.mean((scores["predictions"][0, :, 0] - truth[:, 0]) ** 2)
     assert row.reproduced == pytest.approx(error, rel=1e-5)
@@ -40,8 +40,8 @@ def test_the_run_records_its_config_and_cost(finished):
     assert config.ensemble_size == 2 and config.systems["lorenz"].stop == 25
     provenance = json.loads((finished.results / "provenance.json").read_text())
     assert {"commit", "processor", "versions"} <= provenance.keys()
-    assert provenance["cpu_hours"].keys() == {"paper", "refined"}
-    assert min(provenance["cpu_hours"].values()) > 0
+    assert provenance["cpu_hours"].keys() == {"paper", "readings", "refined"}
+    assert [hours > 0 for hours in provenance["cpu_hours"].values()] == [True, False, True]
     assert len(list(finished.results.glob("benchmarks/**/*.tsv"))) == 7
 
 

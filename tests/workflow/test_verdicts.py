@@ -2,11 +2,15 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from dedl.workflow.reproduction.cell import Cell
-from dedl.workflow.reproduction.claims import band_coverage, judge
-from dedl.workflow.reproduction.comparison import compare, entry, printed_values, tally
+from dedl.workflow.reproduction.comparison import compare, entry, tally
+from dedl.workflow.reproduction.effects import mean_ratio
+from dedl.workflow.reproduction.judgement import Judgement, Judgements, judge
 from dedl.workflow.reproduction.paper_tables import errors
+from dedl.workflow.reproduction.printed import printed_values
+from dedl.workflow.reproduction.resampling import resample
 from dedl.workflow.reproduction.scores import Results, Scores, aggregate
 from dedl.workflow.reproduction.verification import Tolerances
 
@@ -40,13 +44,21 @@ def test_a_verdict_follows_from_the_ratio(ratio, verdict):
 
 def test_the_tally_counts_what_was_not_run():
     counts = tally(compare(results(scores(SINGLE, 1e-9))), "mse")
-    assert counts == {"better": 2, "matches": 0, "worse": 0, "not_run": 97, "printed": 99}
+    assert (counts["better"], counts["agree"], counts["not_run"], counts["printed"]) == (
+        2,
+        0,
+        97,
+        99,
+    )
 
 
-def test_the_printed_value_is_placed_among_the_members():
-    members = printed_values()[f"{SINGLE}/mse/v"] * np.array([2, 0.5, 0.9, 1.1])
-    run = results(scores(SINGLE, members[0]), scores(ENSEMBLE, *members))
-    assert errors(run, [Cell(*SINGLE.split("/"))]).rows[0]["members_below_paper"] == "2 of 4"
+@pytest.mark.parametrize(("least", "inside"), [(0.9, True), (1.1, False)])
+def test_the_printed_value_is_placed_among_the_seeds(least, inside):
+    paper = printed_values()[f"{SINGLE}/mse/v"]
+    run = scores(SINGLE, *paper * np.array([5, least, np.nan, 2]))
+    row = errors(results(run), [run.cell]).rows[0]
+    assert (row["verdict"], row["inside"], row["seeds"]) == ("worse", inside, 4)
+    assert (row["low"], row["high"]) == pytest.approx((least * paper, 5 * paper))
 
 
 def test_an_ensemble_averages_the_survivors_and_counts_the_rest():
@@ -54,55 +66,113 @@ def test_an_ensemble_averages_the_survivors_and_counts_the_rest():
     assert mean.mse == pytest.approx([4, 4]) and mean.spread == pytest.approx(np.sqrt(2))
     assert mean.median("mse") == pytest.approx([9, 9])
     assert "Diverged: 1 of 3" in errors(results(mean), [mean.cell]).note
-    assert band_coverage(mean) == 1 and band_coverage(aggregate(scores(ENSEMBLE, 4.0, 5.0))) == 0
+    assert mean.band_coverage == 1 and aggregate(scores(ENSEMBLE, 4.0, 5.0)).band_coverage == 0
+
+
+def ensemble(name, *mse):
+    members = scores(name, *mse)
+    members.repeats.update(resample(members, members.predictions[None], members.truth[None]))
+    return aggregate(members)
+
+
+def test_an_ensemble_is_its_own_first_resample_and_the_others_take_other_test_sets():
+    members = scores(ENSEMBLE, 4.0, 4.0, 4.0)
+    exact = np.array([members.truth, members.truth - 1])
+    repeats = resample(members, np.array([members.predictions] * 2), exact)
+    assert repeats["mse"] == pytest.approx(np.array([[4, 4], [9, 9]]))
+
+
+def test_the_interval_of_a_ratio_is_students():
+    logs = np.random.default_rng(0).normal(1, 2, 10)
+    found, expected = mean_ratio(logs), stats.ttest_1samp(logs, 0).confidence_interval()
+    assert np.log([found.low, found.high]) == pytest.approx(list(expected))
 
 
 def runs(pattern, **mse):
-    return [scores(pattern.format(key), value) for key, value in mse.items()]
+    """Ten seeds for each cell, which scatter by a factor of about 1.3."""
+    rng = np.random.default_rng(0)
+    return [
+        scores(pattern.format(key), *value * np.exp(0.25 * rng.standard_normal(10)))
+        for key, value in mse.items()
+    ]
+
+
+def judged(given, name="default", baseline=()):
+    return judge(name, "", True, 10, results(*given), results(*baseline))
 
 
 SCHEMES = "discovery/fitzhugh_nagumo/single/{}/0.1"
 PHASES = "estimation/fitzhugh_nagumo/{}/rk45/0.2"
-ENZYME = "estimation/enzyme/single/{}/0.2"
+ENZYME = "estimation/enzyme/single/{}/0.3"  # at a noise for which the paper prints nothing
 
 
 def sweep(*mse):
-    names = [f"discovery/fitzhugh_nagumo/weight_{weight}/rk45/0" for weight in (0, 0.1, 10)]
-    return list(map(scores, names, mse))
+    weights = dict(zip(("0", "0.1", "10"), mse, strict=True))
+    return runs("discovery/fitzhugh_nagumo/weight_{}/rk45/0", **weights)
 
 
 @pytest.mark.parametrize(
     ("number", "given", "verdict"),
     [
-        (1, runs(SCHEMES, rk45=1, bdf2=9), "supported"),
-        (1, runs(SCHEMES, rk45=11, bdf2=1), "not supported"),
-        (1, runs(SCHEMES, rk45=1, bdf2=np.nan), "not supported"),
-        (2, runs(SCHEMES, rk45=0.5), "supported"),
-        (2, runs(SCHEMES, rk45=2) + runs(PHASES, single=0.5), "partly supported"),
-        (3, sweep(11, 4, 1), "supported"),
-        (3, sweep(11, 2, 1), "partly supported"),
-        (3, sweep(1, 1, 1), "not supported"),
-        (4, runs(PHASES, single=1, no_pretrain=4, no_finetune=4), "supported"),
-        (4, runs(PHASES, single=1, no_pretrain=1, no_finetune=4), "partly supported"),
-        (5, runs(ENZYME, bdf2=1, ab2=4, am2=5), "supported"),
-        (5, runs(ENZYME, bdf2=1, ab2=4, am2=1.1), "not supported"),
+        (1, runs(SCHEMES, rk45=1, bdf2=5), "holds"),
+        (1, runs(SCHEMES, rk45=20, bdf2=1), "fails"),
+        (1, runs(SCHEMES, rk45=1, bdf2=np.nan), "fails"),
+        (2, runs(SCHEMES, rk45=0.5), "holds"),
+        (2, runs(SCHEMES, rk45=1), "undecided"),
+        (2, runs(SCHEMES, rk45=2) + runs(PHASES, single=0.5), "fails"),
+        (2, [scores(SINGLE, 0.1, 0.1)], "not run"),  # too few seeds to have a say
+        (3, sweep(20, 2, 1), "holds"),
+        (3, sweep(20, 0.5, 1), "fails"),
+        (3, sweep(5, 2, 1), "fails"),
+        (4, runs(PHASES, single=1, no_pretrain=6, no_finetune=6), "holds"),
+        (4, runs(PHASES, single=1, no_pretrain=3, no_finetune=6), "undecided"),
+        (4, runs(PHASES, single=1, no_pretrain=3, no_finetune=1), "fails"),
+        (5, runs(ENZYME, bdf2=1, ab2=2, am2=5), "holds"),
+        (5, runs(ENZYME, bdf2=1, ab2=4, am2=0.5), "fails"),
         (6, runs(SCHEMES, rk45=1), "not run"),
-        (7, [aggregate(scores(ENSEMBLE, 4.0, 5.0))], "supported"),
-        (7, [aggregate(scores(ENSEMBLE, 0.0, 5.0))], "not supported"),
+        (7, [ensemble(ENSEMBLE, *np.linspace(4, 5, 10))], "holds"),
+        (7, [ensemble(ENSEMBLE, *[0.0, 0.0, 0.0, 5.0] * 20)], "fails"),
     ],
 )
-def test_a_claim_can_hold_and_can_fail(number, given, verdict):
-    assert judge(results(*given))[number - 1].verdict == verdict
+def test_a_claim_can_hold_fail_or_stay_undecided(number, given, verdict):
+    assert Judgements(default=judged(given)).verdict(number) == verdict
+
+
+def test_the_effect_in_the_papers_own_tables_is_given():
+    (found,) = (f for f in judged(runs(SCHEMES, rk45=1, bdf2=1)).findings if f.claim == 1)
+    assert found.printed == pytest.approx(np.sqrt(0.502 / 0.302 * 5.05 / 3.20))
+
+
+@pytest.mark.parametrize(("drawn", "verdict"), [(2.0, "holds"), (1.01, "fails")])
+def test_averaging_gets_no_credit_for_what_the_initial_draws_already_had(drawn, verdict):
+    run = ensemble("estimation/enzyme/ensemble/ab2/0.2", *[1.0] * 100)
+    run.parameters["a"] = 1.0
+    run.measures.update(estimates=np.tile([[0.7], [1.6]], (50, 1)), drawn=np.full((100, 1), drawn))
+    assert Judgements(default=judged([run])).verdict(6) == verdict
 
 
 @pytest.mark.parametrize(
-    ("drawn", "verdict"), [([2, 2], "supported"), ([0.5, 1.5], "partly supported")]
+    ("ratio", "standing", "cause"),
+    [(1, "closer", "The reading: it matches under other."), (1e3, "further", "Not known.")],
 )
-def test_averaging_gets_no_credit_for_what_the_initial_draws_already_had(drawn, verdict):
-    run = aggregate(scores(PHASES.format("ensemble"), 1.0, 1.0))
-    run.parameters["a"] = 1.0
-    run.measures.update(estimates=np.array([[0.6], [1.5]]), drawn=np.array(drawn)[:, None])
-    assert judge(results(run))[5].verdict == verdict
+def test_a_cause_is_given_only_where_a_reading_shows_it(ratio, standing, cause, tmp_path):
+    paper = printed_values()[f"{SINGLE}/mse/v"]
+    usual = runs(SCHEMES, rk45=100 * paper)
+    judged(runs(SCHEMES, rk45=ratio * paper), "other", usual).save(tmp_path / "other.json")
+    other = Judgement.load(tmp_path / "other.json")
+    assert other.standing == standing
+    assert other.distance("reading") / other.distance("baseline") == pytest.approx(
+        other.nearness.effect, rel=0.01
+    )
+    everything = Judgements(default=judged(usual), baseline=judged(usual, "baseline"), other=other)
+    assert everything.cause(entry(results(*usual), usual[0].cell, "mse", "v")) == cause
+    assert everything.overall(2) == ("depends on the reading" if ratio == 1 else "fails")
+
+
+def test_a_reading_has_no_verdict_on_a_claim_that_it_leaves_alone():
+    changed = runs(SCHEMES, rk45=1)
+    other = judged(changed + runs(ENZYME, bdf2=1, ab2=2), "other", changed)
+    assert other.weakest(2) and not other.weakest(5)
 
 
 def test_verification_allows_what_two_seeds_differ_by_and_little_more():

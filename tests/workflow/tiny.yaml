@@ -2,6 +2,8 @@
 run: tiny
 reduced: true
 ensemble_size: 2
+seeds: 1
+run_readings: []
 
 systems:
   fitzhugh_nagumo: {stop: 20, step: 0.2, test_size: 100}
@@ -22,6 +24,7 @@ estimation:
     noise: [0.2]
     ensemble_noise: []
     ablation_noise: []
+    starts: random
     schemes: [ab2]
     network: *small
     pretraining: *brief

@@ -55,6 +55,11 @@ class Layout:
         """What tables and figures read of a cell."""
         return self.aggregate(cell) if cell.variant == ENSEMBLE else self.evaluation(cell)
 
+    def judgement(self, reading: str) -> list[str]:
+        """What later jobs read, and the same as two tables for the reader."""
+        files = ("judgement.json", "findings.csv", "values.csv")
+        return [f"{self.root}/readings/{reading}/{file}" for file in files]
+
     def rendered(self, kind: str, name: str) -> list[str]:
         """The files of a table or figure."""
         suffixes = ("tex", "csv") if kind == "table" else ("pdf",)

@@ -1,4 +1,4 @@
-"""What a job has cost so far, imports included."""
+"""What a job has cost so far, with those imports that it made itself."""
 
 import resource
 import sys

@@ -9,13 +9,15 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
+from dedl.workflow.server import hand_over
 
-def main() -> int:
+
+def main(given: list[str]) -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("spec", type=json.loads)
     parser.add_argument("--input", nargs="*", type=Path, default=[])
     parser.add_argument("--output", nargs="*", type=Path, default=[])
-    arguments = parser.parse_args()
+    arguments = parser.parse_args(given)
 
     # Imports make many objects and no garbage, so collecting meanwhile only takes time.
     gc.disable()
@@ -38,7 +40,8 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    status = main()
+    if (status := hand_over(sys.argv[1:])) is None:
+        status = main(sys.argv[1:])
     sys.stdout.flush()
     sys.stderr.flush()
     os._exit(status)  # every output is closed, and unloading the libraries takes time

@@ -11,21 +11,20 @@ from dedl.storage import load_archive, write_text
 from dedl.workflow.config import validate
 from dedl.workflow.layout import Layout
 from dedl.workflow.provenance import describe
-from dedl.workflow.reproduction import grid
+from dedl.workflow.reproduction.readings import Readings
 
 
 def run(spec: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
     config = validate(spec["config"])
-    layout = Layout(str(outputs[0].parent))
+    readings = Readings(config, Layout(str(outputs[0].parent)))
     groups: dict[tuple[str, str, str], list[dict[str, Any]]] = {}
-    for path, kind in grid.trainings(config, layout).items():
+    for path, kind in readings.trainings().items():
         groups.setdefault(kind, []).append(_cost(load_archive(Path(path))))
-    seconds = {"paper": 0.0, "refined": 0.0}
+    seconds = {"paper": 0.0, "readings": 0.0, "refined": 0.0}
     for (method, _, _), costs in groups.items():
         seconds[method] += sum(cost["seconds"] for cost in costs)
-    for cell in grid.cells(config):
-        evaluation = load_archive(Path(layout.evaluation(cell)))
-        seconds["refined" if cell.refined else "paper"] += evaluation["cpu_seconds"]
+    for path, method in readings.evaluations().items():
+        seconds[method] += load_archive(Path(path))["cpu_seconds"]
     record = {
         **describe(),
         "cpu_hours": {method: total / 3600 for method, total in seconds.items()},

@@ -1,4 +1,4 @@
-"""Write report.tex from provenance.json, config.yaml and every cell's scores."""
+"""Write report.tex from provenance.json, every cell's scores and the readings' judgements."""
 
 import json
 from pathlib import Path
@@ -10,26 +10,27 @@ from dedl.workflow.latex import render
 from dedl.workflow.location import TEMPLATES
 from dedl.workflow.reproduction import claims, comparison, findings, wording
 from dedl.workflow.reproduction.catalog import catalog
-from dedl.workflow.reproduction.scores import Results
+from dedl.workflow.reproduction.grid import first_seed
+from dedl.workflow.reproduction.render import load
 from dedl.workflow.reproduction.truth import TRACKING_LIMIT
 
 
 def run(spec: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
-    provenance, resolved, *scores = inputs
-    config, results = validate(spec["config"]), Results.load(scores)
+    provenance, *scores = inputs
+    config, (results, judgements) = validate(spec["config"]), load(scores)
     entries = comparison.compare(results)
-    misses = [entry for entry in entries if (entry.quantity, entry.verdict) == ("mse", "worse")]
     report = render(
         TEMPLATES,
         "report.tex.j2",
         config=config,
-        config_text=resolved.read_text(encoding="utf-8"),
         provenance=json.loads(provenance.read_text(encoding="utf-8")),
         items=catalog(config),
         results=results,
-        claims=claims.judge(results),
+        claims=claims.CLAIMS,
+        judgements=judgements,
         tally={quantity: comparison.tally(entries, quantity) for quantity in comparison.JUDGED},
-        misses=[(miss, comparison.likely_cause(miss, results)) for miss in misses],
+        causes=findings.causes(entries, judgements),
+        reading_seed=first_seed(config),
         entries=entries,
         factor=comparison.FACTOR,
         tracking_limit=TRACKING_LIMIT,

@@ -45,7 +45,11 @@ class Item:
     maker: str  # module:function, within dedl.workflow.reproduction
     caption: str
     cells: list[Cell]
-    context: tuple[Cell, ...] = ()  # read too, and not shown in their own right
+
+    @property
+    def of_readings(self) -> bool:
+        """Whether it is made from the readings' judgements, and not from scores."""
+        return self.section == "claims"
 
     @property
     def in_the_paper(self) -> str | None:
@@ -60,16 +64,16 @@ def catalog(config: Config) -> list[Item]:
     for system, sampling in config.systems.items():
         own = [cell for cell in papers if cell.system == system]
         for item in _of_one_system(own, pooled=sampling.field_name is not None):
-            ensembles = [replace(cell, variant=ENSEMBLE) for cell in item.cells if _repeated(cell)]
-            context = tuple(cell for cell in ensembles if cell in own and item.kind == "table")
             caption = item.caption.format(system=system_name(system))
-            items.append(
-                replace(item, name=f"{item.name}_{system}", caption=caption, context=context)
-            )
+            items.append(replace(item, name=f"{item.name}_{system}", caption=caption))
     items += _of_the_refined_method(cells)
-    overview = "Each printed error against ours. The grey band is a match."
+    overview = (
+        "Every printed MSE against ours, in the order of the paper's tables. A dot is seed 0, a "
+        "line the least and greatest over seeds, and the grey band a match. A triangle is off the "
+        "scale. FHN is FitzHugh–Nagumo."
+    )
     items.append(_figure("summary", "overview", "overview:overview", overview, papers))
-    return [item for item in items if item.cells] + _DIAGRAMS
+    return [item for item in items if item.cells] + _OF_READINGS + _DIAGRAMS
 
 
 def targets(items: list[Item]) -> dict[str, list[Item]]:
@@ -79,13 +83,9 @@ def targets(items: list[Item]) -> dict[str, list[Item]]:
         named.setdefault(f"{item.kind}s", []).append(item)
         if item.section in ("discovery", "estimation"):
             named.setdefault(f"{item.section}_{item.cells[0].system}", []).append(item)
-        elif item.section not in ("summary", "diagrams"):
+        elif item.section not in ("summary", "claims", "diagrams"):
             named.setdefault(item.section, []).append(item)
     return named
-
-
-def _repeated(cell: Cell) -> bool:
-    return cell.variant in (SINGLE, f"{WEIGHT_PREFIX}1")
 
 
 def _figure(section: str, name: str, maker: str, caption: str, cells: list[Cell]) -> Item:
@@ -211,6 +211,22 @@ def _of_the_refined_method(cells: list[Cell]) -> list[Item]:
     ]
     # fmt: on
 
+
+# fmt: off
+_OF_READINGS = [
+    _table("claims", "claims", "reading_tables:claims",
+           "Each part of each claim under the default reading, with its 95% interval over seeds. "
+           "The last column is the same effect, computed from the printed MSEs.", []),
+    _figure("claims", "claims", "overview:claims_by_reading",
+            "The claims' parts (columns) under each reading (rows): the effect, and its verdict. "
+            "A place is empty where the reading leaves a part as the baseline has it, or was not "
+            "run on it. A star marks a reading that contradicts the text.", []),
+    _table("claims", "readings", "reading_tables:readings",
+           "Other readings against the default, on the same seeds. A distance is the typical "
+           "factor between our median and the printed value, over the MSEs that the reading "
+           "changes. Their ratio, the reading's over the default's, is a 95% interval.", []),
+]
+# fmt: on
 
 _KEY = "Grey is given, orange is learned, and green is a term of the loss."
 _DIAGRAMS = [

@@ -6,20 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from dedl.arrays import Array
-from dedl.workflow.reproduction.cell import (
-    ENSEMBLE,
-    NO_FINETUNE,
-    REFINED,
-    SINGLE,
-    WEIGHT_PREFIX,
-    Cell,
-)
+from dedl.workflow.reproduction.cell import REFINED, Cell
 from dedl.workflow.reproduction.printed import printed_values
 from dedl.workflow.reproduction.scores import Results, Scores
 
 FACTOR = 3.0  # a printed value is one random draw, so ours matches within this factor
 VERDICTS = ("better", "matches", "worse")
 JUDGED = ("mse", "relative_error")
+
+
+def verdict_of(ratio: float) -> str:
+    """A training that diverged is worse."""
+    return "better" if ratio < 1 / FACTOR else "matches" if ratio <= FACTOR else "worse"
 
 
 @dataclass(frozen=True)
@@ -30,13 +28,16 @@ class Entry:
     quantity: str
     name: str
     paper: float | None
-    reproduced: float | None
-    refined: float | None
-    members: Array | None  # the same quantity for each seed, where an ensemble repeats a single run
+    by_seed: Array | None = None
+    refined: float | None = None
 
     @property
     def id(self) -> str:
         return f"{self.cell.id}/{self.quantity}/{self.name}"
+
+    @property
+    def reproduced(self) -> float | None:
+        return None if self.by_seed is None else float(self.by_seed[0])
 
     @property
     def ratio(self) -> float | None:
@@ -46,19 +47,48 @@ class Entry:
 
     @property
     def verdict(self) -> str:
-        """Empty where there is nothing to judge. A training that diverged is worse."""
-        if self.ratio is None:
-            return ""
+        """Empty where there is nothing to judge."""
+        return "" if self.ratio is None else verdict_of(self.ratio)
+
+    @property
+    def seeds(self) -> int | None:
+        return None if self.by_seed is None else len(self.by_seed)
+
+    @property
+    def median(self) -> float | None:
+        """A seed that diverged counts as the largest."""
+        if self.by_seed is None:
+            return None
+        return float(np.median(np.nan_to_num(self.by_seed, nan=np.inf, posinf=np.inf)))
+
+    @property
+    def median_verdict(self) -> str:
         return (
-            "better" if self.ratio < 1 / FACTOR else "matches" if self.ratio <= FACTOR else "worse"
+            verdict_of(self.median / self.paper)
+            if self.verdict and self.median is not None and self.paper
+            else ""
         )
+
+    @property
+    def spread(self) -> tuple[float, float] | tuple[None, None]:
+        """The least and the greatest over the seeds that did not diverge."""
+        finite = [] if self.by_seed is None else self.by_seed[np.isfinite(self.by_seed)].tolist()
+        return (min(finite), max(finite)) if len(finite) > 1 else (None, None)
+
+    @property
+    def inside(self) -> bool | None:
+        """Whether the printed value lies within the spread."""
+        low, high = self.spread
+        if self.ratio is None or self.paper is None or low is None or high is None:
+            return None
+        return low <= self.paper <= high
 
     @property
     def members_below(self) -> int | None:
         """How many seeds have a smaller error than the printed one."""
-        if self.members is None or self.ratio is None:
+        if self.by_seed is None or self.ratio is None:
             return None
-        return int(np.sum(self.members < self.paper))
+        return int(np.sum(self.by_seed < self.paper))
 
 
 def compare(results: Results) -> list[Entry]:
@@ -70,73 +100,36 @@ def compare(results: Results) -> list[Entry]:
 def entry(results: Results, cell: Cell, quantity: str, name: str) -> Entry:
     paper = printed_values().get(f"{cell.id}/{quantity}/{name}")
     if (scores := results.get(cell)) is None:
-        return Entry(cell, quantity, name, paper, None, None, None)
-    refined = results.beside(scores, scheme=REFINED)
-    applies = refined is not None and quantity in (*JUDGED, "estimate")
-    repeated = cell.variant in (SINGLE, f"{WEIGHT_PREFIX}1") and quantity in JUDGED
-    ensemble = results.beside(scores, variant=ENSEMBLE) if repeated else None
-    return Entry(
-        cell,
-        quantity,
-        name,
-        paper,
-        _value(scores, quantity, name),
-        _value(refined, quantity, name) if refined and applies else None,
-        _by_member(ensemble, quantity, name) if ensemble else None,
-    )
+        return Entry(cell, quantity, name, paper)
+    refined = results.beside(scores, scheme=REFINED) if quantity in (*JUDGED, "estimate") else None
+    ours = float(_by_seed(refined, quantity, name)[0]) if refined else None
+    return Entry(cell, quantity, name, paper, _by_seed(scores, quantity, name), ours)
 
 
-def _value(scores: Scores, quantity: str, name: str) -> float:
+def _by_seed(scores: Scores, quantity: str, name: str) -> Array:
     if quantity == "mse":
-        return float(scores.mse[scores.error_names.index(name)])
+        return scores.over_seeds("mse")[:, scores.error_names.index(name)]
     if quantity == "minutes":
-        seconds = scores.measures["pretraining_seconds" if name == "pretrain" else "seconds"]
-        return float(seconds[0] / 60)
+        return scores.measures["pretraining_seconds" if name == "pretrain" else "seconds"] / 60
     if "estimates" not in scores.measures:
-        return math.nan
+        return np.array([math.nan])
     # As in the paper, an ensemble's initial value is that of one member.
-    values = scores.measures["drawn"][0] if quantity == "initial" else scores.mean("estimates")
+    values = (
+        scores.measures["drawn"][:1] if quantity == "initial" else scores.over_seeds("estimates")
+    )
     values = scores.relative_error(values) if quantity == "relative_error" else values
-    return float(values[list(scores.parameters).index(name)])
-
-
-def _by_member(scores: Scores, quantity: str, name: str) -> Array:
-    if quantity == "mse":
-        return scores.measures["mse"][:, scores.error_names.index(name)]
-    errors = scores.relative_error(scores.measures["estimates"])
-    return errors[:, list(scores.parameters).index(name)]
+    return values[:, list(scores.parameters).index(name)]
 
 
 def tally(entries: list[Entry], quantity: str) -> dict[str, int]:
-    verdicts = [entry.verdict for entry in entries if entry.quantity == quantity]
-    counts = {verdict: verdicts.count(verdict) for verdict in VERDICTS}
-    return {**counts, "not_run": verdicts.count(""), "printed": len(verdicts)}
-
-
-def likely_cause(miss: Entry, results: Results) -> str:
-    """Why an MSE is worse than the printed one: the first account that the run's numbers fit."""
-    scores = results[miss.cell]
-    column, limit = scores.error_names.index(miss.name), FACTOR * (miss.paper or 0)
-    if not math.isfinite(miss.reproduced or 0):
-        return "The training diverged."
-    if miss.members is not None and (share := np.mean(miss.members <= limit)) >= 0.25:
-        return f"Chance: {share:.0%} of the ensemble's seeds would match or do better."
-    if miss.cell.variant == NO_FINETUNE:
-        return "Chance: without fine-tuning, the error is that of the random parameters."
-    if (early := scores.median("after_adam")[column]) <= limit < scores.median("mse")[column]:
-        return f"Overfitting: the error was {early:.1e} after Adam, and L-BFGS raised it."
-    if miss.cell.task == "estimation":
-        worst = np.max(scores.relative_error(scores.mean("estimates")))
-        how = {"no descent": "stalled on rounding", "cap": "reached its cap"}.get(scores.stops[0])
-        return (
-            f"L-BFGS {how or 'met its tolerance'} with a parameter still {worst:.0%} off, and the "
-            "dynamics term pulls the states towards the wrong model."
-        )
-    error = scores.predictions[0] - scores.truth
-    error = error if len(scores.error_names) == 1 else error[:, column]
-    slow = np.mean([np.mean(part, axis=0) ** 2 for part in np.array_split(error, 10)])
-    drift = min(1.0, float(slow / np.mean(error**2)))
-    if drift < 0.5:
-        field_error = scores.median("field_error")
-        return f"Poor slopes: the learned field is {field_error:.0%} off along the true path."
-    return f"Drift: the scheme sums the slopes' errors, and {drift:.0%} of this error is slow."
+    """`agree` counts those that match, or lie inside the spread."""
+    own = [entry for entry in entries if entry.quantity == quantity]
+    verdicts, of_medians = [e.verdict for e in own], [e.median_verdict for e in own]
+    return {
+        **{verdict: verdicts.count(verdict) for verdict in VERDICTS},
+        **{f"median_{verdict}": of_medians.count(verdict) for verdict in VERDICTS},
+        "inside": sum(bool(entry.inside) for entry in own),
+        "agree": sum(entry.verdict == "matches" or bool(entry.inside) for entry in own),
+        "not_run": verdicts.count(""),
+        "printed": len(own),
+    }

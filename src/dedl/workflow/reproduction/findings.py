@@ -1,17 +1,18 @@
 """The numbers that the report's prose quotes. Each is None where its experiment was not run."""
 
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from typing import Any
 
 import numpy as np
 
 from dedl.workflow.reproduction.cell import ENSEMBLE, SINGLE
-from dedl.workflow.reproduction.comparison import Entry
+from dedl.workflow.reproduction.comparison import Entry, tally
+from dedl.workflow.reproduction.judgement import Judgements
 from dedl.workflow.reproduction.rivals import relative_bound, rivals, rms_relative_error
 from dedl.workflow.reproduction.scores import Results
-
-UNMOVED = 0.01  # of a parameter's true value
+from dedl.workflow.reproduction.wording import experiment_name, noise_name, system_name
 
 
 @dataclass(frozen=True)
@@ -45,14 +46,54 @@ def ensemble_errors(entries: list[Entry]) -> dict[str, float] | None:
     return {"paper": paper, "reproduced": reproduced}
 
 
-def by_experiment(entries: Iterable[Entry]) -> dict[tuple[str, str], int]:
-    """A count for each task and system, the largest first."""
-    return dict(Counter((entry.cell.task, entry.cell.system) for entry in entries).most_common())
+def causes(entries: list[Entry], judgements: Judgements) -> Counter[str]:
+    """How many of the MSEs that do not match have each kind of cause."""
+    missed = [e for e in entries if e.quantity == "mse" and e.verdict in ("better", "worse")]
+    return Counter(judgements.cause(entry).partition(":")[0].rstrip(".") for entry in missed)
+
+
+def disagreements(entries: list[Entry], judgements: Judgements) -> list[dict[str, Any]]:
+    """The MSEs that neither match nor lie inside the spread, by experiment, verdict and cause."""
+    groups: dict[tuple[str, str, str], list[float]] = {}
+    for entry in entries:
+        if entry.quantity == "mse" and entry.verdict in ("better", "worse") and not entry.inside:
+            key = experiment_name(entry.cell), entry.verdict, judgements.cause(entry)
+            groups.setdefault(key, []).append(entry.ratio or 0.0)
+    return [
+        {"experiment": experiment, "verdict": verdict, "cause": cause, "ratios": sorted(ratios)}
+        for (experiment, verdict, cause), ratios in groups.items()
+    ]
+
+
+def noiseless_estimation(entries: list[Entry]) -> list[float]:
+    """Our median over the printed value, for each MSE of a single estimation with no noise."""
+    return [
+        entry.median / entry.paper
+        for entry in entries
+        if (entry.cell.task, entry.cell.variant, entry.cell.noise) == ("estimation", SINGLE, "0")
+        and entry.quantity == "mse"
+        and entry.median is not None
+        and entry.paper
+    ]
+
+
+def tally_where(entries: list[Entry], cells: str) -> dict[str, int]:
+    """Of the MSEs whose cells match a pattern."""
+    return tally([entry for entry in entries if fnmatchcase(entry.cell.id, cells)], "mse")
+
+
+def fewer_seeds(results: Results, seeds: int) -> dict[str, int]:
+    """The single runs that are repeated less often than the rest, in words."""
+    few = {s.cell: s.members for s in results.where(variant=SINGLE) if s.members < seeds}
+    return {
+        f"{cell.task} on {system_name(cell.system)} at {noise_name(cell.noise)} noise": count
+        for cell, count in few.items()
+    }
 
 
 def worse_than_observations(results: Results) -> Share | None:
     noisy = [s for s in results.where(task="discovery", variant=SINGLE) if float(s.cell.noise)]
-    return _share([~(s.mse <= s.measures["observations"][0]) for s in noisy])
+    return _share([~(s.measures["mse"] <= s.measures["observations"]) for s in noisy])
 
 
 def rollouts_lost(results: Results) -> Share | None:
@@ -62,7 +103,7 @@ def rollouts_lost(results: Results) -> Share | None:
 
 
 def parameter_moves(results: Results) -> list[dict[str, object]]:
-    """For each parameter, over all ensemble members: how far it started off, moved and ended."""
+    """For each parameter, over all ensemble members: how far it started off, and ended."""
     ensembles, rows = results.where(task="estimation", variant=ENSEMBLE), []
     for system in dict.fromkeys(scores.cell.system for scores in ensembles):
         own = [scores for scores in ensembles if scores.cell.system == system]
@@ -76,7 +117,6 @@ def parameter_moves(results: Results) -> list[dict[str, object]]:
                     "name": name,
                     "start": np.median(np.abs(start - 1)),
                     "end": np.nanmedian(np.abs(end - 1)),
-                    "unmoved": _share([np.abs(end - start) < UNMOVED]),
                 }
             )
     return rows

@@ -15,6 +15,7 @@ from dedl.workflow.reproduction.cell import (
 )
 
 TASKS = ("discovery", "estimation")
+READINGS_FROM_SEED = 1000
 
 
 def cells(config: Config) -> list[Cell]:
@@ -27,6 +28,11 @@ def cells(config: Config) -> list[Cell]:
         standard = [cell for cell in found if cell.variant in (SINGLE, ENSEMBLE)]
         found += [replace(cell, scheme=REFINED) for cell in standard]
     return list(dict.fromkeys(found))
+
+
+def first_seed(config: Config) -> int:
+    """Of the readings: beyond every seed of the main tables."""
+    return max(READINGS_FROM_SEED, config.ensemble_size, config.seeds)
 
 
 def _entries(experiment: Discovery | Estimation) -> list[tuple[str, str, str]]:

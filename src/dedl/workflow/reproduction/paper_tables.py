@@ -26,13 +26,15 @@ def errors(results: Results, cells: list[Cell]) -> Table:
                     "reproduced": judged.reproduced,
                     "ratio": judged.ratio,
                     "verdict": judged.verdict or None,
-                    "members_below_paper": _rank(judged),
+                    **_spread(judged, "low", "high"),
                     "median_member": None if single else scores.median("mse")[i],
-                    "observations": scores.mean("observations")[i] if noisy else None,
-                    "free_rollout": scores.median("rollout")[i] if discovery and single else None,
+                    "observations": scores.measures["observations"][0, i] if noisy else None,
+                    "free_rollout": scores.measures["rollout"][0, i]
+                    if discovery and single
+                    else None,
                 }
             )
-    return Table(rows, divergences(results, cells))
+    return _with_note(rows, results, cells)
 
 
 def errors_and_times(results: Results, cells: list[Cell]) -> Table:
@@ -73,10 +75,10 @@ def parameters(results: Results, cells: list[Cell]) -> Table:
                     "estimate": estimate.reproduced,
                     "error": error.reproduced,
                     "verdict": error.verdict or None,
-                    "members_below_paper": _rank(error),
+                    **_spread(error, "error_low", "error_high"),
                 }
             )
-    return Table(rows, divergences(results, cells))
+    return _with_note(rows, results, cells)
 
 
 def divergences(results: Results, cells: list[Cell]) -> str:
@@ -111,7 +113,24 @@ def _keys(cell: Cell, cells: list[Cell]) -> dict[str, str | None]:
     }
 
 
-def _rank(judged: Entry) -> str | None:
-    if judged.members is None or judged.members_below is None:
-        return None
-    return f"{judged.members_below} of {len(judged.members)}"
+def _spread(judged: Entry, low: str, high: str) -> dict[str, Any]:
+    return {
+        low: judged.spread[0],
+        high: judged.spread[1],
+        "inside": judged.inside,
+        "seeds": judged.seeds,
+        "members_below_paper": None
+        if judged.members_below is None
+        else f"{judged.members_below} of {judged.seeds}",
+    }
+
+
+def _with_note(rows: list[dict[str, Any]], results: Results, cells: list[Cell]) -> Table:
+    """The number of seeds has a column only where it varies."""
+    counts, hidden = {row["seeds"] for row in rows}, ["members_below_paper"]
+    over = "the number of seeds given"
+    if len(counts) == 1:
+        hidden.append("seeds")
+        over = f"{counts.pop()} {'resamples' if cells[0].variant == ENSEMBLE else 'seeds'}"
+    note = f"Least and greatest are over {over}. {divergences(results, cells)}"
+    return Table(rows, note, tuple(hidden))

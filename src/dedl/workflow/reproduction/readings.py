@@ -1,18 +1,16 @@
 """The plans of a run: the default reading's, and one for each other reading of the paper."""
 
-from collections.abc import Iterable
 from fnmatch import fnmatchcase
-from pathlib import Path
 
 from dedl.errors import InputError
 from dedl.workflow.config import Config
+from dedl.workflow.fingerprint import digest
 from dedl.workflow.layout import BASELINE, DEFAULT, Layout
 from dedl.workflow.reproduction import grid
-from dedl.workflow.reproduction.cell import ENSEMBLE, Cell
-from dedl.workflow.reproduction.plan import Plan
-from dedl.workflow.reproduction.scores import Results, aggregate
-
-FIRST_SEED = 1000
+from dedl.workflow.reproduction.cell import Cell
+from dedl.workflow.reproduction.plan import Job, Plan
+from dedl.workflow.reproduction.printed import PAPER_VALUES
+from dedl.workflow.reproduction.specs import spec
 
 
 class Readings:
@@ -21,7 +19,7 @@ class Readings:
     def __init__(self, config: Config, layout: Layout) -> None:
         self.config, cells = config, grid.cells(config)
         self.chosen = list(config.readings if config.run_readings == "all" else config.run_readings)
-        self.first_seed = max(FIRST_SEED, config.ensemble_size, config.seeds)
+        self.first_seed = grid.first_seed(config)
         self.default = Plan(config, layout, cells)
         self.plans = {DEFAULT: self.default}
         scopes = {name: self._scope(name, cells) for name in config.readings}
@@ -44,7 +42,7 @@ class Readings:
             cell
             for cell in cells
             if not cell.refined
-            and self.touches(name, cell)
+            and self._touches(name, cell)
             and any(fnmatchcase(cell.id, pattern) for pattern in reading.cells)
         ]
 
@@ -55,7 +53,7 @@ class Readings:
         layout, earlier = self.default.layout.of_reading(name), list(self.plans.values())
         self.plans[name] = Plan(smaller, layout, cells, self.first_seed, earlier)
 
-    def touches(self, name: str, cell: Cell) -> bool:
+    def _touches(self, name: str, cell: Cell) -> bool:
         changes = self.config.readings[name].changes
         return any(
             cell.system in systems
@@ -66,20 +64,36 @@ class Readings:
     def at(self, root: str) -> Plan:
         return self._by_root[root]
 
-    def changed(self, name: str) -> list[Cell]:
-        """Those of a reading's cells whose scores are not simply the baseline's."""
-        own, baseline = self.plans[name], self.plans[BASELINE]
-        return [c for c in own.cells if own.path("evaluation", c) != baseline.path("evaluation", c)]
+    @property
+    def judged(self) -> list[str]:
+        """The readings of this run's report."""
+        running = [name for name in self.chosen if self.plans[name].cells]
+        return [DEFAULT, *([BASELINE] if running else []), *running]
 
-    def evaluations(self, names: Iterable[str] | None = None) -> list[str]:
-        """Those that the readings of these names need; by default, the run's readings."""
-        paths = [
-            plan.path("evaluation", cell)
-            for name in (self.chosen if names is None else names)
-            for plan in (self.plans[BASELINE], self.plans[name])
-            for cell in self.plans[name].cells
-        ]
-        return list(dict.fromkeys(paths))
+    def judging(self, name: str) -> Job:
+        """A reading's own scores stand beside the baseline's for the experiments that it leaves."""
+        own, baseline = self.plans[name], self.plans[BASELINE]
+        paths = [own.path("evaluation", cell) for cell in own.cells if not cell.refined]
+        about, allowed, replaced = "", True, []
+        if reading := self.config.readings.get(name):
+            about, allowed = reading.about, reading.allowed
+            before = [baseline.path("evaluation", cell) for cell in own.cells]
+            replaced = [path for path in before if path not in paths]
+            paths += [
+                baseline.path("evaluation", c) for c in baseline.cells if not self._touches(name, c)
+            ]
+        settings = {"name": name, "about": about, "allowed": allowed, "seeds": self.config.seeds}
+        code = spec("judge", **settings, own=len(paths), printed=digest(PAPER_VALUES))
+        return Job(code, (*paths, *replaced))
+
+    def evaluations(self) -> dict[str, str]:
+        """The path of every evaluation, once each, with what its time counts towards."""
+        found: dict[str, str] = {}
+        for name in self.judged:
+            for cell in self.plans[name].cells:
+                share = "refined" if cell.refined else "paper" if name == DEFAULT else "readings"
+                found.setdefault(self.plans[name].path("evaluation", cell), share)
+        return found
 
     def trainings(self) -> dict[str, tuple[str, str, str]]:
         """The path of every training and fit, once each, with its (method, stage, system)."""
@@ -88,10 +102,3 @@ class Readings:
             for path, (_, stage, system) in self.plans[name].trainings():
                 found.setdefault(path, ("readings", stage, system))
         return found
-
-    def load(self, name: str, cells: Iterable[Cell]) -> Results:
-        paths = (Path(self.plans[name].path("evaluation", cell)) for cell in cells)
-        return Results(
-            (cell, aggregate(scores) if cell.variant == ENSEMBLE else scores)
-            for cell, scores in Results.load(paths).items()
-        )

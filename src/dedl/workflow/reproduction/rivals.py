@@ -29,10 +29,18 @@ def rivals(results: Results, task: str) -> list[Rivals]:
     for scores in results.where(refined=True, task=task):
         cell = scores.cell
         if cell.variant == ENSEMBLE or not results.beside(scores, variant=ENSEMBLE):
-            same = results.where(
-                task=task, system=cell.system, variant=cell.variant, noise=cell.noise
-            )
-            pairs.append(Rivals(scores, same[0]))
+            same = results.where(task=task, system=cell.system, noise=cell.noise)
+            # Members that have sample times of their own did not see the refined method's data.
+            same = [
+                s
+                for s in same
+                if s.cell.variant in (SINGLE, ENSEMBLE)
+                and np.array_equal(s.shown["data_times"], scores.shown["data_times"])
+            ]
+            if same:
+                rival = max(same, key=lambda s: s.cell.variant == cell.variant)
+                shared = np.arange(min(rival.members, scores.members))
+                pairs.append(Rivals(scores, rival.chosen(shared)))
     systems = [cell.system for cell in results]
     return sorted(
         pairs, key=lambda p: (systems.index(p.refined.cell.system), float(p.refined.cell.noise))

@@ -35,6 +35,9 @@ class Specs:
     def compare(self, wildcards: Any) -> str:
         return spec("compare", printed=digest(PAPER_VALUES))
 
+    def collect_claims(self, wildcards: Any) -> str:
+        return spec("collect_claims")
+
     def render(self, item: Item) -> str:
         template = [TEMPLATES / "table.tex.j2"] if item.kind == "table" else []
         return spec(

@@ -26,6 +26,14 @@ def _numeric(heading: str, form: str = ".2e") -> Column:
     return Column(heading, lambda value: latex_text(wording.number(value, form)))
 
 
+def _factor(heading: str) -> Column:
+    return Column(heading, lambda ratio: latex_text(wording.factor(ratio)))
+
+
+def _reading(name: str) -> str:
+    return rf"\texttt{{{latex_text(name)}}}"
+
+
 def _stacked(*lines: str) -> str:
     return r"\shortstack[r]{" + r"\\".join(rf"\strut {line}" for line in lines) + "}"
 
@@ -40,10 +48,14 @@ COLUMNS = {
     "name": Column("", lambda name: wording.symbol(name), "l"),
     "paper": _numeric("Paper"),
     "reproduced": _numeric("Reproduced"),
-    "ratio": Column("Ratio", lambda ratio: latex_text(wording.factor(ratio))),
+    "ratio": _factor("Ratio"),
     "verdict": Column("Verdict", lambda verdict: rf"\verdict{{{verdict}}}" if verdict else "", "l"),
-    "members_below_paper": Column(_stacked("Seeds below", "the paper"), lambda text: text or "--"),
-    "observations": _numeric("Observations", ".1e"),
+    "low": _numeric("Least", ".1e"),
+    "high": _numeric("Greatest", ".1e"),
+    "error_low": _numeric("Least", ".3f"),
+    "error_high": _numeric("Greatest", ".3f"),
+    "inside": Column("Inside", lambda inside: {True: "yes", False: "no", None: "--"}[inside], "l"),
+    "observations": _numeric("Data", ".1e"),
     "free_rollout": _numeric(_stacked("Free", "rollout"), ".1e"),
     "median_member": _numeric(_stacked("Median", "member"), ".1e"),
     "diverged": Column("Diverged", str),
@@ -73,6 +85,22 @@ COLUMNS = {
     "bound": _numeric("Bound", ".1e"),
     "over_bound": _numeric(_stacked("Refined", "over bound"), ".2f"),
     "coverage": _numeric(_stacked("Interval", "covers"), ".0%"),
+    "claim": _key("Claim", str),
+    "part": Column("Part", latex_text, "l"),
+    "effect": _factor("Effect"),
+    "effect_low": _factor("From"),
+    "effect_high": _factor("To"),
+    "needs": Column("Needs", latex_text, "l"),
+    "printed_effect": _factor(_stacked("In the paper's", "own tables")),
+    "reading": Column("Reading", _reading, "l"),
+    "about": Column(
+        "What it changes", latex_text, r">{\raggedright\arraybackslash}p{0.33\linewidth}"
+    ),
+    "values": _numeric("MSEs", "d"),
+    "baseline_distance": _factor(_stacked("Distance,", "default")),
+    "distance": _factor(_stacked("Distance,", "reading")),
+    "interval": Column(_stacked("Their", "ratio"), latex_text),
+    "standing": Column("", latex_text, "l"),
     "printed_error": _numeric("Paper", ".3f"),
 }
 
@@ -83,17 +111,23 @@ class Table:
 
     rows: list[dict[str, Any]]
     note: str = ""
+    csv_only: tuple[str, ...] = ()
 
     @property
     def keys(self) -> list[str]:
-        return [key for key in self.rows[0] if any(row[key] is not None for row in self.rows)]
+        return [key for key in self._filled if key not in self.csv_only]
+
+    @property
+    def _filled(self) -> list[str]:
+        keys = self.rows[0] if self.rows else ()
+        return [key for key in keys if any(row[key] is not None for row in self.rows)]
 
     @property
     def columns(self) -> list[Column]:
         return [COLUMNS[key] for key in self.keys]
 
     def csv(self) -> str:
-        return pd.DataFrame(self.rows)[self.keys].to_csv(index=False, float_format="%.6g")
+        return pd.DataFrame(self.rows)[self._filled].to_csv(index=False, float_format="%.6g")
 
     def lines(self) -> list[tuple[bool, list[str]]]:
         """Each row's LaTeX cells, and whether it begins a new group."""

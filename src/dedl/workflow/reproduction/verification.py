@@ -2,7 +2,7 @@
 
 Another processor rounds differently, and training magnifies that, but it keeps the same data and
 the same start. So it should move a number less than a change of seed does, and the tolerance is
-what two seeds differ by: three standard deviations of their difference, read off the ensembles.
+what two seeds differ by: three standard deviations of their difference, as this run shows it.
 """
 
 from dataclasses import dataclass, replace
@@ -16,6 +16,7 @@ from dedl.workflow.reproduction.scores import Results, Scores, aggregate
 
 WIDTH = 3 * np.sqrt(2)
 RESAMPLES = 100
+FEWEST_SEEDS = 5
 NEGLIGIBLE_MSE = 1e-8  # below this, an error is the solver's own tolerance
 PRINTED_PRECISION = 1e-5
 
@@ -48,9 +49,11 @@ class Tolerances:
         names = scores.error_names if is_mse else list(scores.parameters)
         spreads = self._mean if cell.variant == ENSEMBLE else self._one
         key = "mse" if is_mse else "estimates"
-        if own := spreads.get(replace(cell, variant=ENSEMBLE)):
+        if cell.variant != ENSEMBLE and scores.members >= FEWEST_SEEDS:
+            spread = _spread_of_members(scores)[key][names.index(entry.name)]
+        elif own := spreads.get(replace(cell, variant=ENSEMBLE)):
             spread = own[key][names.index(entry.name)]
-        else:  # with no ensemble of its own, the widest of its method and task
+        else:  # with too few seeds of its own, the widest of its method and task
             alike = [c for c in spreads if (c.task, c.refined) == (cell.task, cell.refined)]
             spread = max((spreads[c][key].max() for c in alike), default=0.0)
         reach = PRINTED_PRECISION + (0.0 if entry.quantity == "initial" else WIDTH * spread)

@@ -3,7 +3,14 @@
 import math
 import re
 
-from dedl.workflow.reproduction.cell import REFINED
+from dedl.workflow.reproduction.cell import (
+    ENSEMBLE,
+    NO_FINETUNE,
+    NO_PRETRAIN,
+    REFINED,
+    SINGLE,
+    Cell,
+)
 
 _SYSTEMS = {
     "fitzhugh_nagumo": "FitzHugh–Nagumo",
@@ -15,6 +22,18 @@ _SYSTEMS = {
 
 def system_name(system: str) -> str:
     return _SYSTEMS.get(system, system.replace("_", " "))
+
+
+def experiment_name(cell: Cell) -> str:
+    """What one of the paper's tables, or a part of it, is about."""
+    variants = {
+        SINGLE: "",
+        ENSEMBLE: ", ensembles",
+        NO_PRETRAIN: ", no pre-training",
+        NO_FINETUNE: ", no fine-tuning",
+    }
+    variant = variants.get(cell.variant, ", other weights" if cell.weight else ", W = 0")
+    return f"{sentence(cell.task)}, {system_name(cell.system)}{variant}"
 
 
 def scheme_name(scheme: str) -> str:

@@ -86,11 +86,11 @@ def parameter_errors(results: Results, cells: list[Cell]) -> Figure:
     figure, axes = grid(1, len(pairs), 2.1, sharey=True)
     for panel, pair in zip(axes[0], pairs, strict=True):
         places = np.arange(len(pair.refined.parameters))
-        fan = np.linspace(-0.12, 0.12, pair.refined.members + 2)[1:-1, None]
         for scores, shift, colour, name in (
             (pair.reproduced, -0.2, style.PAPER, "paper's method"),
             (pair.refined, 0.2, style.REFINED, "refined"),
         ):
+            fan = np.linspace(-0.12, 0.12, scores.members + 2)[1:-1, None]
             errors = scores.relative_error(scores.measures["estimates"]).ravel()
             panel.plot((places + shift + fan).ravel(), errors, ".", color=colour, label=name)
         if float(pair.refined.cell.noise):
