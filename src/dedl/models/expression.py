@@ -102,6 +102,8 @@ class Folder:
         arguments = tuple(map(self._part, part.args))
         if any(new is not old for new, old in zip(arguments, part.args, strict=True)):
             part = part.func(*arguments)
+        if part.is_Symbol:
+            return part
         if not part.args or (not part.is_Function and all(a.is_Number for a in part.args)):
             return _double(part)
         height = self.heights[part] = 1 + max(self.heights.get(a, 1) for a in arguments)
