@@ -4,17 +4,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from dedl.api.checking import check
     from dedl.api.simulation import simulate
     from dedl.api.verbs import discover, estimate
     from dedl.errors import InputError
     from dedl.results.fit import Fit, load
 
-__all__ = ["Fit", "InputError", "discover", "estimate", "load", "simulate"]
+__all__ = ["Fit", "InputError", "check", "discover", "estimate", "load", "simulate"]
 
 # Imported on first use: every pipeline job and `dedl --help` pass through this file.
 _HOMES = {
     "Fit": "results.fit",
     "InputError": "errors",
+    "check": "api.checking",
     "discover": "api.verbs",
     "estimate": "api.verbs",
     "load": "results.fit",

@@ -11,6 +11,7 @@ from dedl.errors import InputError
 _OVERVIEW = """\
 examples:
   dedl simulate fitzhugh_nagumo --times 0:50:0.1 --noise 0.2 --out data.csv
+  dedl check fitzhugh_nagumo data.csv
   dedl estimate fitzhugh_nagumo data.csv --out fit
   dedl discover data.csv --out learned
   dedl predict learned --times 0:100:0.1 --out forecast.csv
@@ -31,6 +32,11 @@ a model file:
 examples:
   dedl estimate model.yaml data.csv --out fit
   dedl estimate model.yaml plate.xlsx --column "x=Cell count" --profile --out fit
+"""
+_CHECK = """\
+examples:
+  dedl check model.yaml
+  dedl check model.yaml data.csv --json
 """
 _DISCOVER = """\
 examples:
@@ -80,7 +86,7 @@ class _Version(argparse.Action):
 
 
 def parse_arguments(arguments: list[str]) -> dict[str, Any]:
-    """`command`, `out`, and only the options that were given, named as Python names them."""
+    """`command`, and only the options that were given, named as Python names them."""
     joined: list[str] = []
     for argument in arguments:
         if joined[-1:] == ["--times"] and re.match(r"-[\d.]", argument):  # else taken for a flag
@@ -116,6 +122,17 @@ def _parser() -> argparse.ArgumentParser:
         help="a noise level for each column (default), or plain least squares",
     )
     estimate.add_argument("--profile", action="store_true", help="profile-likelihood intervals")
+    estimate.add_argument(
+        "--starts", type=int, metavar="N", help="of the search (default: until it has settled)"
+    )
+    estimate.add_argument(
+        "--cores", type=int, metavar="N", help="to search on (default: all); changes no result"
+    )
+
+    check = command("check", "show how a model and its data are read; fit nothing", _CHECK)
+    check.add_argument("model", metavar="MODEL", help=_MODEL)
+    check.add_argument("data", metavar="DATA", nargs="?", help=_DATA)
+    check.add_argument("--json", action="store_true", help="print JSON")
 
     discover = command("discover", "learn the equations from data alone", _DISCOVER)
     _add_fitting(discover)
@@ -153,7 +170,7 @@ def _parser() -> argparse.ArgumentParser:
     simulate.add_argument("--seed", type=int, metavar="N", help="of the noise (default: 0)")
 
     command("reproduce", "rebuild the paper; takes --quick and Snakemake's arguments", "")
-    for each in (estimate, discover, predict, simulate):
+    for each in (estimate, check, discover, predict, simulate):
         _add_reading(each, interpolate=each is not predict)
     return parser
 

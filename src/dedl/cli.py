@@ -1,5 +1,6 @@
 """The `dedl` command: a thin layer over the Python interface."""
 
+import json
 import os
 import sys
 import warnings
@@ -27,7 +28,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
             return reproduce(arguments[1:])
         options = parse_arguments(arguments)
-        command, out = options.pop("command"), options.pop("out")
+        command = options.pop("command")
+        if command == "check":
+            return _check(options)
+        out = options.pop("out")
         if command in ("estimate", "discover"):
             return _fit(command, out, options)
         return _solve(out, options)
@@ -38,6 +42,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return INTERRUPTED
     return BAD_INPUT
+
+
+def _check(options: dict[str, Any]) -> int:
+    as_json = options.pop("json", False)
+    found = dedl.check(**options)
+    print(json.dumps(found, indent=2) if as_json else found.summary())
+    return 0
 
 
 def _fit(command: str, out: Path, options: dict[str, Any]) -> int:

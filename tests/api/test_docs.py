@@ -25,7 +25,7 @@ def blocks(page, language):
 
 def commands(text):
     """The words after `dedl` on each line. The pipeline's own tests run `dedl reproduce`."""
-    pattern = r"^ *(?:\$ )?(?:\S*/)?dedl ((?:estimate|discover|predict|simulate) .*)"
+    pattern = r"^ *(?:\$ )?(?:\S*/)?dedl ((?:check|compare|estimate|discover|predict|simulate) .*)"
     lines = re.findall(pattern, text.replace("\\\n", ""), re.M)
     return [tuple(shlex.split(line, comments=True)) for line in lines]
 
@@ -63,15 +63,20 @@ def test_python_in_the_manual(follow):
 
 
 def test_the_model_file_in_the_manual(tmp_path):
-    (tmp_path / "model.yaml").write_text(blocks("docs/file-formats.md", "yaml")[0])
+    (tmp_path / "model.yaml").write_text(blocks("docs/model-language.md", "yaml")[0])
     assert read_model(tmp_path / "model.yaml").model.initial["S"] == 762
+
+
+def test_the_whole_experiment_in_the_manual(tmp_path):
+    (tmp_path / "model.yaml").write_text(blocks("docs/model-language.md", "yaml")[1])
+    assert len(read_model(tmp_path / "model.yaml").model.features) == 7
 
 
 def test_examples_in_the_help_parse():
     texts = [value for name, value in vars(arguments).items() if name.isupper()]
     examples = commands("\n".join(text for text in texts if isinstance(text, str)))
     verbs = {arguments.parse_arguments(list(words))["command"] for words in examples}
-    assert verbs == {"estimate", "discover", "predict", "simulate"}
+    assert verbs == {"check", "estimate", "discover", "predict", "simulate"}
 
 
 @pytest.mark.parametrize("name", ["outbreak", "infusion"])

@@ -10,6 +10,7 @@ from dedl.errors import InputError
 from dedl.models.expression import MAX_DEPTH, MAX_FACTORS, MAX_TERMS, parse
 from dedl.models.functions import UNARY
 from dedl.models.model import Model
+from dedl.models.printing import as_text
 
 PLAIN = {
     **{name: getattr(math, name.replace("arc", "a"), None) for name in UNARY},
@@ -78,6 +79,23 @@ def test_random_expressions_agree_with_python():
             checked += 1
 
 
+def test_a_printed_expression_parses_back_to_the_same_values():
+    rng, checked = random.Random(3), 0
+    while checked < 80:
+        forms = ["{}", "piecewise({}, {}, factorial(x))", "({})/0.5 + mod(x, 0.3)*({})"]
+        text = rng.choice(forms).format(random_text(rng, 3), random_condition(rng, 1))
+        try:
+            model = Model({"x": text}, {"a": (-9.0, 9.0)})
+            printed = as_text(model.rates[0], {v: k for k, v in model.names.items()})
+        except InputError:
+            continue
+        with np.errstate(all="ignore"):
+            both = [Model({"x": each}, model.parameters) for each in (text, printed)]
+            values = [each(0.4, np.array([0.7]), np.array([1.3])) for each in both]
+        assert values[1] == pytest.approx(values[0], rel=1e-9, nan_ok=True), (text, printed)
+        checked += 1
+
+
 def test_random_text_is_parsed_or_refused():
     rng, parsed = random.Random(1), 0
     pieces = [*"x0129+-*/^(),. '[]_;\\\0", "**", "exp(", "max(", "sqrt(", "1e308", "γ", "²", "e"]
@@ -108,7 +126,9 @@ def test_constants(text, value):
     assert float(parse(text, {})) == value
 
 
-@pytest.mark.parametrize("text", ["abs(x)", "x^a", "x*sqrt(x)", "max(x, 0)^2", "x^a/(1 + x^a)"])
+@pytest.mark.parametrize(
+    "text", ["abs(x)", "(x/2/0.5)^2", "x^a", "x*sqrt(x)", "max(x, 0)^2", "x^a/(1 + x^a)"]
+)
 def test_derivatives_exist_at_zero(text):
     assert linearized(text, 0.0) == [0, 0, 0]
 

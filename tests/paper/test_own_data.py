@@ -7,6 +7,7 @@ from dedl.data.series import Series
 from dedl.errors import InputError
 from dedl.models.inputs import Inputs
 from dedl.models.model import Model
+from dedl.models.parts import Dose
 from dedl.paper import own_data
 from dedl.solvers.forecast import forecast
 
@@ -39,6 +40,8 @@ def test_an_unstable_scheme_is_reported_and_not_raised():
 @pytest.mark.parametrize(
     ("model", "experiments", "reason"),
     [
+        (replace(MODEL, doses=(Dose("x", "1"),), observables={"y": "x"}), [DECAY], "doses, observ"),
+        (MODEL, [replace(DECAY, censored=-np.ones((41, 1)))], "censored values"),
         (MODEL, [DECAY, DECAY], "one experiment"),
         (MODEL, [replace(DECAY, times=TIMES**2)], "evenly spaced"),
         (MODEL, [replace(DECAY, values=np.nan * DECAY.values)], "every state observed"),

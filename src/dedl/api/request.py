@@ -38,13 +38,16 @@ class Problem:
         model = stored["model"] and Model.restore(stored["model"])
         return cls(model, Dataset.restore(stored["dataset"]), settings, stored["name"])
 
-    def fit_member(self, member: int = 0, progress: Progress | None = None) -> Outcome:
+    def fit_member(
+        self, member: int = 0, progress: Progress | None = None, cores: int | None = None
+    ) -> Outcome:
         """Members need nothing from each other. Member 0 is the fit without an ensemble."""
         task, settings = "discover" if self.model is None else "estimate", self.settings
         run = getattr(import_module(METHOD_MODULES[task, settings.method]), task)
         options: dict[str, Any] = {"scheme": settings.scheme, "seed": settings.seed + member}
         if (task, settings.method) == ("estimate", "refined"):
             options |= {"weights": settings.weights, "profile": settings.profile}
+            options |= {"starts": settings.starts, **({"cores": cores} if cores else {})}
         given = [] if self.model is None else [self.model]
         # The matrices are small: more threads are slower, and would change the last digits.
         with placed(self.name), threadpool_limits(1):
@@ -53,20 +56,31 @@ class Problem:
 
 def estimation(source: str | Path, data: Source, settings: Settings, reading: Reading) -> Problem:
     model = read_model(source).model
-    free_starts = sum(not isinstance(model.initial.get(state), float) for state in model.states)
-    if not model.ranges and not free_starts:
-        raise InputError(
-            f"{source}: there is nothing to estimate. Give a parameter a range, as in 'k: [0, 1]'."
-        )
+    if reason := obstacle(model):
+        raise InputError(f"{source}: {reason}")
     dataset = read_dataset(data, reading, Wanted.of(model))
-    unknowns = len(model.ranges) + free_starts * len(dataset.experiments)
-    count = sum(int(np.isfinite(series.values).sum()) for series in dataset.experiments)
-    if count <= unknowns:
-        raise InputError(
-            f"{source_name(data)}: too few points: {count} value(s) for {unknowns} unknown(s). "
-            f"Add data, or give more of {source} as known numbers."
-        )
+    if reason := obstacle(model, dataset):
+        raise InputError(f"{source_name(data)}: {reason}")
     return Problem(model, dataset, settings, f"{source} on {source_name(data)}")
+
+
+def obstacle(model: Model, dataset: Dataset | None = None) -> str | None:
+    """Why a fit is not even worth starting, if it is not."""
+    if not model.ranges and not model.free_states:
+        return "there is nothing to estimate. Give a parameter a range, as in 'k: [0, 1]'."
+    if dataset is None:
+        return None
+    flat = [name for name in model.ranges if name not in model.priors]  # a prior is a point too
+    own = len(model.free_states) + sum(name in model.per_experiment for name in flat)
+    unknowns = sum(name not in model.per_experiment for name in flat)
+    unknowns += own * len(dataset.experiments)
+    count = sum(int(np.isfinite(series.values).sum()) for series in dataset.experiments)
+    if count > unknowns:
+        return None
+    return (
+        f"too few points: {count} value(s) for {unknowns} unknown(s). Add data, or give more of "
+        "the model as known numbers."
+    )
 
 
 def discovery(

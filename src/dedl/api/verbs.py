@@ -10,7 +10,7 @@ from dedl.data.table import Source
 from dedl.problems.outcome import Progress
 from dedl.results.ensemble import combine
 from dedl.results.fit import Fit
-from dedl.results.settings import Settings
+from dedl.results.settings import MAX_CORES, Settings, check_whole
 
 
 def estimate(
@@ -23,16 +23,21 @@ def estimate(
     scheme: str | None = None,
     seed: int = 0,
     ensemble: int = 1,
+    starts: int | None = None,
+    cores: int | None = None,
     progress: Progress | None = None,
     **reading: Any,
 ) -> Fit:
     """Estimate the parameters of `model`, a file or a built-in name, from a file or a frame.
 
+    `starts` fixes the number of starts, and `cores` how many run at once, by default all that may.
     `progress` is told the stage and the share done. `reading` takes `time`, `columns`, `decimal`,
     `dates`, `time_unit`, `sheet`, `encoding` and `interpolate`. Bad input raises `InputError`.
     """
-    settings = Settings(method, scheme, seed, ensemble, weights, profile)
-    return _fit(estimation(model, data, settings, Reading(**reading)), progress)
+    settings = Settings(method, scheme, seed, ensemble, weights, profile, starts)
+    if cores is not None:
+        check_whole("cores", cores, 1, MAX_CORES)
+    return _fit(estimation(model, data, settings, Reading(**reading)), progress, cores)
 
 
 def discover(
@@ -57,7 +62,7 @@ def discover(
     return _fit(discovery(data, inputs, states, settings, Reading(**reading)), progress)
 
 
-def _fit(problem: Problem, progress: Progress | None) -> Fit:
+def _fit(problem: Problem, progress: Progress | None, cores: int | None = None) -> Fit:
     size = problem.settings.ensemble
     members = []
     for member in range(size):
@@ -67,5 +72,5 @@ def _fit(problem: Problem, progress: Progress | None) -> Fit:
                 prefix = f"member {member + 1} of {size}: " if size > 1 else ""
                 progress(prefix + stage, (member + share) / size)
 
-        members.append(problem.fit_member(member, report))
+        members.append(problem.fit_member(member, report, cores))
     return Fit(combine(members, problem.dataset.experiments), problem.dataset, problem.settings)

@@ -101,10 +101,8 @@ class Folder:
             return part if exact else _double(part)
         arguments = tuple(map(self._part, part.args))
         if any(new is not old for new, old in zip(arguments, part.args, strict=True)):
-            part = part.func(*arguments)
-        if part.is_Symbol:
-            return part
-        if not part.args or (not part.is_Function and all(a.is_Number for a in part.args)):
+            return self._part(part.func(*arguments))
+        if not part.is_Function and all(argument.is_Number for argument in arguments):
             return _double(part)
         height = self.heights[part] = 1 + max(self.heights.get(a, 1) for a in arguments)
         _limit_depth(height)

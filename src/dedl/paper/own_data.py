@@ -64,6 +64,8 @@ def estimate(
     device: str = "cpu",
     progress: Progress | None = None,
 ) -> Outcome:
+    if model.features:
+        raise _refusal(f"needs plain equations, and this model uses {', '.join(model.features)}")
     series, integrator = _applicable(experiments), scheme_named(scheme or "rk45")
     initial, times, inputs = _known_start(model, series), series.times, series.inputs
     rng = np.random.default_rng(seed)
@@ -102,6 +104,8 @@ def _applicable(experiments: Sequence[Series]) -> Series:
     if len(experiments) > 1:
         raise _refusal(f"fits one experiment, and these data have {len(experiments)}")
     series = experiments[0]
+    if series.censored is not None:
+        raise _refusal("needs a number in every cell, and these data have censored values")
     for name, missing in zip(series.names, np.isnan(series.values).T, strict=True):
         if missing.all():
             raise _refusal(f"needs every state observed, and {name} is not")

@@ -19,7 +19,7 @@ from dedl.results.ensemble import Ensemble
 from dedl.results.prediction import predict
 from dedl.results.settings import Settings
 from dedl.results.store import export_outcome, restore_outcome
-from dedl.results.summary import FORMAT, record, summary
+from dedl.results.summary import FORMAT, doubts, record, summary
 from dedl.results.times import Times, solution_table, write_csv
 from dedl.storage import DamagedArchive, load_archive, replacing, save_archive, write_text
 
@@ -55,7 +55,7 @@ class Fit:
 
     @property
     def warnings(self) -> list[str]:
-        return list(self._ensemble.best.warnings)
+        return doubts(self._ensemble.best, self._dataset)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of result.json."""

@@ -6,6 +6,8 @@ from numbers import Integral
 from dedl.errors import InputError, suggest
 
 MAX_MEMBERS = 1000
+MAX_STARTS = 100_000
+MAX_CORES = 1024
 
 # Imported on demand, so that neither method pays for the other's imports.
 METHOD_MODULES = {
@@ -24,6 +26,7 @@ class Settings:
     ensemble: int = 1
     weights: str = "per-column"
     profile: bool = False
+    starts: int | None = None  # None searches until better optima stop appearing
 
     def __post_init__(self) -> None:
         allowed = {"method": ("refined", "paper"), "weights": ("per-column", "equal")}
@@ -32,6 +35,13 @@ class Settings:
                 raise InputError(f"{name} cannot be '{chosen}'. {suggest(str(chosen), choices)}")
         check_whole("seed", self.seed, 0, 2**31 - 1)
         check_whole("ensemble", self.ensemble, 1, MAX_MEMBERS)
+        if self.starts is not None:
+            check_whole("starts", self.starts, 1, MAX_STARTS)
+            if self.method == "paper":
+                raise InputError(
+                    "the paper's method has one random start. Use --ensemble for more, or use "
+                    "--method refined."
+                )
         if self.profile and self.method == "paper":
             raise InputError(
                 "the paper's method has no likelihood to profile. Leave out --profile, or use "
@@ -40,5 +50,5 @@ class Settings:
 
 
 def check_whole(name: str, value: int, least: int, most: int) -> None:
-    if not isinstance(value, Integral) or not least <= value <= most:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= value <= most:
         raise InputError(f"{name} must be a whole number from {least} to {most}, not {value!r}.")

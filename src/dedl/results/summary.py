@@ -1,7 +1,6 @@
 """A fit as a record for programs, and as text for people."""
 
 import math
-import textwrap
 from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
@@ -9,13 +8,12 @@ from typing import Any
 import numpy as np
 
 from dedl.data.dataset import Dataset
-from dedl.escape import printable
 from dedl.problems.outcome import Estimate, Outcome
 from dedl.results.settings import Settings
+from dedl.results.wording import aligned, paragraphs, plain, remarks, wrapped
 
 FORMAT = 1
 STRONG_CORRELATION = 0.95
-_WIDTH = 100
 _LONGEST_EQUATION = 400
 _DETAILS = ("equations", "starts", "starts_agreed", "ensemble")
 
@@ -34,7 +32,7 @@ def record(outcome: Outcome, dataset: Dataset, settings: Settings) -> dict[str, 
         "parameters": {name: asdict(entry) for name, entry in outcome.parameters.items()},
         "sse": outcome.sse,
         "noise": outcome.noise,
-        "warnings": outcome.warnings,
+        "warnings": doubts(outcome, dataset),
         "notes": dataset.notes,
         "correlation": correlation,
         **{key: outcome.details.get(key) for key in _DETAILS},
@@ -45,18 +43,7 @@ def record(outcome: Outcome, dataset: Dataset, settings: Settings) -> dict[str, 
         "settings": asdict(settings),
         "version": version("dedl-workflow"),
     }
-    return _plain(content)
-
-
-def _plain(value: Any) -> Any:
-    """Strict JSON, which has null where Python has NaN."""
-    if isinstance(value, np.generic | np.ndarray):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return plain(content)
 
 
 def _observations(dataset: Dataset) -> int:
@@ -64,15 +51,17 @@ def _observations(dataset: Dataset) -> int:
 
 
 def summary(outcome: Outcome, dataset: Dataset) -> str:
-    blocks = [_wrapped(headline(outcome, dataset))]
+    blocks = [wrapped(headline(outcome, dataset))]
     if outcome.parameters:
-        blocks.append(_aligned(parameter_rows(outcome)))
-    blocks.append([line for equation in learned(outcome) for line in _wrapped(equation)])
-    blocks.append([line for fact in facts(outcome, dataset) for line in _wrapped(fact)])
-    remarks = [f"Note: {note}" for note in dataset.notes]
-    remarks += [f"Warning: {warning}" for warning in outcome.warnings]
-    blocks.append([line for remark in remarks for line in _wrapped(remark)])
-    return "\n\n".join("\n".join(map(printable, block)) for block in blocks if block)
+        blocks.append(aligned(parameter_rows(outcome)))
+    blocks.append([line for equation in learned(outcome) for line in wrapped(equation)])
+    blocks.append([line for fact in facts(outcome, dataset) for line in wrapped(fact)])
+    return paragraphs([*blocks, remarks(dataset.notes, doubts(outcome, dataset))])
+
+
+def doubts(outcome: Outcome, dataset: Dataset) -> list[str]:
+    """Those about the reading come first, since they may be the cause of the others."""
+    return [*dataset.warnings, *outcome.warnings]
 
 
 def headline(outcome: Outcome, dataset: Dataset) -> str:
@@ -153,19 +142,3 @@ def facts(outcome: Outcome, dataset: Dataset) -> list[str]:
         if listed:
             lines.append(f"Strongest correlations: {'; '.join(listed)}")
     return lines
-
-
-def _wrapped(text: str) -> list[str]:
-    return textwrap.wrap(
-        text, _WIDTH, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
-    )
-
-
-def _aligned(rows: list[list[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    sides = ["<", *">" * (len(widths) - 2), "<"]
-    return [
-        "   ".join(f"{cell:{side}{n}}" for cell, side, n in zip(row, sides, widths, strict=True))
-        .rstrip()
-        for row in [rows[0], ["-" * width for width in widths], *rows[1:]]
-    ]  # fmt: skip

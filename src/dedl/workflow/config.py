@@ -159,6 +159,7 @@ class Study(Section):
     ensemble: int = 1
     weights: str = "per-column"
     profile: bool = False
+    starts: int | None = None
     time: str | None = None
     columns: dict[str, str] = {}
     decimal: str | None = None
@@ -178,8 +179,8 @@ class Study(Section):
         Reading(**self.part(Reading))
         if self.scheme is not None:
             (scheme_named if self.method == "paper" else step_named)(self.scheme)
-        if self.model is None and (self.profile or self.weights != "per-column"):
-            raise ValueError("weights and profile need a model")
+        if self.model is None and (self.profile or self.starts or self.weights != "per-column"):
+            raise ValueError("weights, profile and starts need a model")
         if self.model is not None and (self.inputs or self.states):
             raise ValueError("the model file names the states and inputs; leave them out here")
         return self

@@ -1,0 +1,51 @@
+"""Show how a model and its data are read, and fit nothing."""
+
+from pathlib import Path
+from typing import Any
+
+from dedl.api.request import obstacle
+from dedl.data.dataset import Dataset, read_dataset
+from dedl.data.reading import Reading
+from dedl.data.table import Source
+from dedl.data.wanted import Wanted
+from dedl.models.file import read_model
+from dedl.models.model import Model
+from dedl.results.description import data_sections, describe_data, describe_model, model_sections
+from dedl.results.wording import paragraphs, plain, remarks
+
+
+class Check(dict[str, Any]):
+    """What `dedl check --json` prints: `model`, `data`, `notes` and `warnings`."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(self)
+
+    def summary(self) -> str:
+        sections = model_sections(self["model"])
+        if self["data"]:
+            sections |= data_sections(self["data"])
+        blocks = [[title, *(f"  {line}" for line in lines)] for title, lines in sections.items()]
+        return paragraphs([*blocks, remarks(self["notes"], self["warnings"])])
+
+    __repr__ = summary
+
+
+def check(model: str | Path, data: Source | None = None, **reading: Any) -> Check:
+    """Read the files as `estimate` would. Bad input raises the same `InputError`."""
+    system, options = read_model(model).model, Reading(**reading)
+    return checked(system, None if data is None else read_dataset(data, options, Wanted.of(system)))
+
+
+def checked(model: Model, dataset: Dataset | None) -> Check:
+    warnings: list[str] = []
+    if dataset:
+        warnings += dataset.warnings
+        if reason := obstacle(model, dataset):
+            warnings.append(f"It cannot be fitted: {reason}")
+    record = {
+        "model": describe_model(model),
+        "data": dataset and describe_data(dataset),
+        "notes": dataset.notes if dataset else [],
+        "warnings": warnings,
+    }
+    return Check(plain(record))
