@@ -36,7 +36,7 @@ def test_check_shows_how_both_files_were_read(run, files):
     assert model["parameters"]["k"] == {"range": [0.1, 9]}
     assert [(s["kind"], s["where"], s["time"]) for s in model["switches"]] == [
         ("jump", "t = 1", 1), ("jump", "t = 1.5", 1.5), ("jump", "t = 30", 30),
-        ("jump", "0.0416666666666667*t is a whole number", None), ("kink", "C = 2", None),
+        ("kink", "C = 2", None), ("jump", "t/24 is a whole number", None),
     ]  # fmt: skip
     assert (data["time"]["column"], data["time"]["unit"]) == ("Time (h)", "h")
     assert [column["role"] for column in data["columns"]] == [

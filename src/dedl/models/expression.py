@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Container, Mapping
+from functools import lru_cache
 
 import sympy
 
@@ -16,6 +17,7 @@ MAX_TERMS = 1000
 MAX_FACTORS = 50
 MAX_ARGUMENTS = 16
 MAX_EXPONENT = 1000
+MAX_OPERATIONS = 200_000  # with every definition, and every mod or ==, written out
 
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
@@ -70,6 +72,17 @@ def is_reserved(name: str) -> bool:
     return name == "t" or name in _CONSTANTS or name in _WORDS
 
 
+def parts_of(expression: sympy.Expr) -> set[sympy.Expr]:
+    """Every node of the tree. This is several times as fast as SymPy's own walks."""
+    found, waiting = {expression}, [expression]
+    while waiting:
+        new = [part for part in waiting.pop().args if part not in found]
+        found.update(new)
+        waiting += new
+    return found
+
+
+@lru_cache(maxsize=4096)
 def number(value: float) -> sympy.Expr:
     if not math.isfinite(value):
         raise InputError("a constant is infinite, undefined or too large. Check the numbers.")
@@ -86,6 +99,7 @@ class Folder:
 
     def __init__(self) -> None:
         self.heights: dict[sympy.Expr, int] = {}  # of the parts that are folded already
+        self.sizes: dict[sympy.Expr, int] = {}
 
     def __call__(self, expression: sympy.Expr) -> sympy.Expr:
         folded = self._part(expression)
@@ -106,6 +120,8 @@ class Folder:
             return _double(part)
         height = self.heights[part] = 1 + max(self.heights.get(a, 1) for a in arguments)
         _limit_depth(height)
+        size = self.sizes[part] = 1 + sum(self.sizes.get(a, 1) for a in arguments)
+        limit_size(size)
         return part
 
 
@@ -123,6 +139,11 @@ def _raised(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
     if abs(exponent) > MAX_EXPONENT:
         raise InputError(f"the exponent {float(exponent):g} is over the limit of {MAX_EXPONENT}.")
     return base**exponent
+
+
+def limit_size(size: int) -> None:
+    if size > MAX_OPERATIONS:
+        raise InputError(f"written out, it is over the limit of {MAX_OPERATIONS:,} operations.")
 
 
 def _limit_depth(depth: int) -> None:

@@ -12,12 +12,10 @@ import sympy
 
 from dedl.arrays import Array
 from dedl.errors import InputError
-from dedl.models.expression import Folder, names_in, number, parse
+from dedl.models.expression import Folder, limit_size, names_in, number, parse
 from dedl.models.functions import ON_NUMPY, compile_expressions, is_truth
 from dedl.models.parts import STEADY, Dose, Event, Noise, Prior, Range
 from dedl.text import placed
-
-MAX_EXPANDED = 200_000  # operations, once every definition is written out where it is used
 
 
 class DefinitionError(InputError):
@@ -189,7 +187,6 @@ class Model:
     def expressions(self) -> list[sympy.Expr]:
         """The right-hand sides, with the definitions written out."""
         whole: dict[sympy.Expr, sympy.Expr] = {}
-        sizes: dict[sympy.Expr, int] = {}
         called = {self.names[name]: name for name in (*self.define, *self.observables)}
         fold = Folder()
 
@@ -199,22 +196,15 @@ class Model:
                 return whole.get(part, part)
             return fold(part.func(*arguments))
 
-        def size(expression: sympy.Expr) -> int:
-            total = sum(sizes.get(part, 1) for part in sympy.preorder_traversal(expression))
-            if total > MAX_EXPANDED:
-                raise InputError(
-                    f"written out, it is over the limit of {MAX_EXPANDED:,} operations."
-                )
-            return total
-
         for key, expression in self.definitions.items():
             with _defining(called[key]):
-                sizes[key], whole[key] = size(expression), written_out(expression)
+                whole[key] = written_out(expression)
         if not whole:
             return self.rates
         with placed("in the equations"):
-            size(sympy.Tuple(*self.rates))
-            return [written_out(rate) for rate in self.rates]
+            rates = [written_out(rate) for rate in self.rates]
+            limit_size(sum(fold.sizes.get(rate, 1) for rate in rates))
+        return rates
 
     def compile(self, functions: dict[str, Callable[..., Any]]) -> Callable[..., list[Any]]:
         """(t, x, theta, u) -> slopes on any array library; all but t are lists of columns."""

@@ -1,65 +1,71 @@
 """A parsed expression as text in the model language, which parses back to the same values."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import sympy
-from sympy.printing.precedence import PRECEDENCE
-from sympy.printing.str import StrPrinter
 
-_AS_WRITTEN = {"step": "heaviside", "absolute": "abs", "power": "pow"}
+Called = Mapping[sympy.Expr, str]  # the name of each symbol
 
-
-def as_text(expression: sympy.Expr, called: Mapping[sympy.Expr, str]) -> str:
-    """`called` gives the name of each symbol."""
-    return _Printer(called).doprint(expression)
+_AS_WRITTEN = {"step": "heaviside", "absolute": "abs", "power": "pow", "maximum": "max"}
 
 
-def as_relation(difference: sympy.Expr, operator: str, called: Mapping[sympy.Expr, str]) -> str:
+def as_text(expression: sympy.Expr, called: Called) -> str:
+    if expression.is_Symbol:
+        return called[expression]
+    if expression.is_Function:
+        return _call(type(expression).__name__, expression.args, called)
+    gains, losses = _sides(expression, called)
+    return " - ".join([" + ".join(gains), *losses]) if gains else "-" + " - ".join(losses)
+
+
+def as_relation(difference: sympy.Expr, operator: str, called: Called) -> str:
     """`difference` against zero, with its negative terms moved across, as in t > 5."""
-    terms = sympy.Add.make_args(difference)
-    left = sympy.Add(*(term for term in terms if not _is_negative(term)))
-    right = sympy.Add(*(-term for term in terms if _is_negative(term)))
-    if left.is_Number:
+    left, right = (" + ".join(side) or "0" for side in _sides(difference, called))
+    if all(term.is_Number for term in sympy.Add.make_args(difference) if _factor(term) > 0):
         left, right, operator = right, left, operator.replace(">", "<")
-    return f"{as_text(left, called)} {operator} {as_text(right, called)}"
+    return f"{left} {operator} {right}"
 
 
-def _is_negative(term: sympy.Expr) -> bool:
-    return bool(term.as_coeff_Mul()[0] < 0)
+def _sides(expression: sympy.Expr, called: Called) -> tuple[list[str], list[str]]:
+    """The terms that are added, and those that are subtracted, with a plain number last."""
+    gains: list[str] = []
+    losses: list[str] = []
+    for term in sorted(sympy.Add.make_args(expression), key=lambda term: term.is_Number):
+        (losses if _factor(term) < 0 else gains).append(_unsigned(term, called))
+    return gains, losses
 
 
-class _Printer(StrPrinter):
-    def __init__(self, called: Mapping[sympy.Expr, str]) -> None:
-        super().__init__()
-        self.called = called
+def _factor(term: sympy.Expr) -> float:
+    first = sympy.Mul.make_args(term)[0]
+    return float(first) if first.is_Number else 1.0
 
-    def _print(self, expr: sympy.Basic, **options: object) -> str:
-        # By name, SymPy would take our exp or floor for its own.
-        if isinstance(expr, sympy.Function):
-            return self._call(type(expr).__name__, expr.args)
-        return super()._print(expr, **options)
 
-    def _call(self, name: str, arguments: tuple[sympy.Expr, ...]) -> str:
-        if name in ("above", "atleast"):
-            return f"({as_relation(arguments[0], '>' if name == 'above' else '>=', self.called)})"
-        texts = [self._print(argument) for argument in arguments]
-        if name == "choose":
-            return f"piecewise({texts[1]}, {texts[0]}, {texts[2]})"
-        if name == "lgamma":
-            return f"log(factorial({self._print(arguments[0] - 1)}))"
-        return f"{'max' if name == 'maximum' else _AS_WRITTEN.get(name, name)}({', '.join(texts)})"
+def _unsigned(term: sympy.Expr, called: Called) -> str:
+    size, above, below = abs(_factor(term)), [], []
+    for part in sympy.Mul.make_args(term):
+        if not part.is_Number:
+            base, exponent = (part.base, float(part.exp)) if part.is_Pow else (part, 1.0)
+            text = as_text(base, called)
+            if abs(exponent) == 0.5:
+                text = f"sqrt({text})"
+            else:
+                text = text if base.is_Symbol or base.is_Function else f"({text})"
+                text += "" if abs(exponent) == 1 else f"^{abs(exponent):.15g}"
+            (above if exponent > 0 else below).append(text)
+    if 0 < size < 1 and len(f"{1 / size:.15g}") + 4 < len(f"{size:.15g}"):  # x/24, as it was typed
+        below.insert(0, f"{1 / size:.15g}")
+    elif size != 1:
+        above.insert(0, f"{size:.15g}")
+    divisor = f"({'*'.join(below)})" if len(below) > 1 else "".join(below)
+    return ("*".join(above) or "1") + (divisor and f"/{divisor}")
 
-    def _as_ordered_terms(self, expr: sympy.Expr, order: str | None = None) -> list[sympy.Expr]:
-        return sorted(super()._as_ordered_terms(expr, order), key=_is_negative)
 
-    def _print_Symbol(self, expr: sympy.Symbol) -> str:
-        return self.called[expr]
-
-    def _print_Float(self, expr: sympy.Float) -> str:
-        return f"{float(expr):.15g}"
-
-    def _print_Pow(self, expr: sympy.Pow, rational: bool = False) -> str:
-        if expr.exp in (sympy.S.Half, -sympy.S.Half, -1):
-            return super()._print_Pow(expr, rational)
-        base, exponent = (self.parenthesize(part, PRECEDENCE["Pow"]) for part in expr.args)
-        return f"{base}^{exponent}"
+def _call(name: str, arguments: Sequence[sympy.Expr], called: Called) -> str:
+    if name in ("above", "atleast"):
+        return f"({as_relation(arguments[0], '>' if name == 'above' else '>=', called)})"
+    if name == "lgamma":
+        return f"log(factorial({as_text(arguments[0] - 1, called)}))"
+    texts = [as_text(argument, called) for argument in arguments]
+    if name == "choose":
+        return f"piecewise({texts[1]}, {texts[0]}, {texts[2]})"
+    return f"{_AS_WRITTEN.get(name, name)}({', '.join(texts)})"

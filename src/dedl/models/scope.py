@@ -5,7 +5,7 @@ from graphlib import CycleError, TopologicalSorter
 import sympy
 
 from dedl.errors import InputError
-from dedl.models.expression import names_in, tokens
+from dedl.models.expression import names_in, parts_of, tokens
 from dedl.models.functions import increase, is_truth
 from dedl.models.model import Model
 from dedl.models.parts import STEADY, Dose
@@ -30,9 +30,12 @@ class Scope:
         return self._uses(self.model.parse(text))
 
     def _uses(self, expression: sympy.Expr) -> set[str]:
-        used = {_INCREASE} if expression.has(increase) else set()
-        for symbol in expression.free_symbols:
-            used |= self.behind[symbol] if symbol in self.behind else {self.called[symbol]}
+        used: set[str] = set()
+        for part in parts_of(expression):
+            if part.is_Symbol:
+                used |= self.behind[part] if part in self.behind else {self.called[part]}
+            elif part.func is increase:
+                used.add(_INCREASE)
         return used
 
     def instant(self, text: str) -> set[str]:

@@ -1,6 +1,7 @@
 """How a model and its data were read: as a record for programs, and as text for people."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
 
@@ -11,7 +12,7 @@ from dedl.data.dataset import Dataset
 from dedl.data.series import Series
 from dedl.errors import InputError
 from dedl.models import functions
-from dedl.models.expression import names_in, parse
+from dedl.models.expression import names_in, parse, parts_of
 from dedl.models.model import Model
 from dedl.models.parts import STEADY, Noise
 from dedl.models.printing import as_relation, as_text
@@ -62,13 +63,14 @@ class _Shown:
         self.model = model
         known = [name for name, value in model.names.items() if value.is_Number]
         self.names = model.names | {name: sympy.Symbol(f"k_{i}") for i, name in enumerate(known)}
+        self.known = set(known)
         self.called = {symbol: name for name, symbol in self.names.items()}
 
     def __call__(self, text: str) -> str:
-        try:
-            parsed = parse(text, self.names, self.model.truths)
-        except InputError:  # only a number will do there, as for the lag of an increase
-            parsed = self.model.parse(text)
+        parsed = self.model.parse(text)
+        if not self.known.isdisjoint(names_in(text)):
+            with suppress(InputError):  # only a number will do there, as for an increase's lag
+                parsed = parse(text, self.names, self.model.truths)
         return as_text(parsed, self.called)
 
 
@@ -90,21 +92,22 @@ def _switches(model: Model) -> list[dict[str, Any]]:
     """Each place where a right-hand side jumps or kinks, with its time if that is a number."""
     called = {symbol: name for name, symbol in model.names.items() if symbol.is_Symbol}
     t, found = model.names["t"], {}
-    for expression in [*model.rates, *model.definitions.values()]:
-        for call in expression.atoms(*_JUMPS, *_KINKS):
-            level = call.args[0] - (call.args[1] if call.func is functions.maximum else 0)
-            time = None
-            if call.func is functions.floor:
-                where = f"{as_text(level, called)} is a whole number"
-            else:
-                where = as_relation(level, "=", called)
-                if level.free_symbols == {t} and (slope := level.diff(t)).is_Number and slope:
-                    offset = level - slope * t
-                    time = float(-offset / slope) + 0.0 if offset.is_Number else None
-                    where = where if time is None else f"t = {time:.10g}"
-            if call.func in _JUMPS or where not in found:
-                kind = "jump" if call.func in _JUMPS else "kink"
-                found[where] = {"kind": kind, "where": where, "time": time}
+    parts = set().union(*map(parts_of, [*model.rates, *model.definitions.values()]))
+    for call in [part for part in parts if part.func in _JUMPS + _KINKS]:
+        level = call.args[0] - call.args[1] if call.func is functions.maximum else call.args[0]
+        offset, moving = level.as_coeff_Add()
+        slope, variable = moving.as_coeff_Mul()
+        time = None
+        if call.func is functions.floor:
+            where = f"{as_text(level, called)} is a whole number"
+        elif variable == t:
+            time = -float(offset) / float(slope) + 0.0
+            where = f"t = {time:.10g}"
+        else:
+            where = as_relation(level, "=", called)
+        if call.func in _JUMPS or where not in found:
+            kind = "jump" if call.func in _JUMPS else "kink"
+            found[where] = {"kind": kind, "where": where, "time": time}
     return sorted(found.values(), key=lambda s: (s["time"] is None, s["time"] or 0, s["where"]))
 
 
