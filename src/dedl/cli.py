@@ -1,5 +1,7 @@
 """The `dedl` command: a thin layer over the Python interface."""
 
+import atexit
+import gc
 import json
 import os
 import sys
@@ -14,10 +16,12 @@ from dedl.arguments import parse_arguments
 from dedl.errors import InputError
 from dedl.escape import printable
 
-BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
+BAD_INPUT, NOT_CONVERGED, INTERRUPTED, CUT_SHORT = 2, 3, 130, 141
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if arguments is None:
+        _spare_the_collector()
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a name such as γ must not crash an ASCII terminal
@@ -37,11 +41,23 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _solve(out, options)
     except InputError as error:
         _tell(f"dedl: {error}")
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return CUT_SHORT
+    except MemoryError:
+        _tell("dedl: there is not enough memory. Use fewer times, rows or states.")
     except OSError as error:
         _tell(f"dedl: {error}. Check the path, the permissions and the free space.")
     except KeyboardInterrupt:
         return INTERRUPTED
     return BAD_INPUT
+
+
+def _spare_the_collector() -> None:
+    """Most objects come from imports and are never garbage. Searching them, as the imports go on
+    and again at exit, would take a sixth of a short command's time."""
+    gc.set_threshold(100_000, 5, 5)
+    atexit.register(gc.freeze)
 
 
 def _check(options: dict[str, Any]) -> int:
@@ -66,14 +82,14 @@ def _fit(command: str, out: Path, options: dict[str, Any]) -> int:
 
 def _solve(out: Path, options: dict[str, Any]) -> int:
     from dedl.results.fit import ARCHIVE
-    from dedl.results.times import write_csv
+    from dedl.results.tables import Table
 
     folder = options.pop("directory", None)
     _check_outputs([out], [options["times"], folder / ARCHIVE if folder else options["model"]])
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         table = (dedl.load(folder).predict if folder else dedl.simulate)(**options)
-    write_csv(table, out)
+    Table.from_frame(table).write_csv(out)
     for warning in caught:
         _tell(f"Warning: {warning.message}")
     for note in table.attrs["notes"]:

@@ -7,7 +7,6 @@ plain values, in which each array is replaced by the name of the member that hol
 import json
 import os
 import zipfile
-import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -69,6 +68,10 @@ def save_archive(path: Path, content: Mapping[str, Any]) -> None:
 def load_archive(path: Path) -> dict[str, Any]:
     with path.open("rb") as file:
         try:
+            with zipfile.ZipFile(file) as archive:  # NumPy would trust a header before its checksum
+                if broken := archive.testzip():
+                    raise zipfile.BadZipFile(f"{broken} fails its checksum")
+            file.seek(0)
             with np.load(file, allow_pickle=False) as members:
 
                 def put_back(node: dict[str, Any]) -> dict[str, Any] | Array:
@@ -76,10 +79,7 @@ def load_archive(path: Path) -> dict[str, Any]:
 
                 manifest = json.loads(members["manifest"].tobytes(), object_hook=put_back)
             version, content = int(manifest["format"]), manifest["content"]
-        except (
-            zipfile.BadZipFile, zlib.error, ValueError, KeyError, TypeError, EOFError, OSError,
-            RuntimeError,
-        ) as cause:  # fmt: skip
+        except Exception as cause:  # each decoder on the way has errors of its own
             raise DamagedArchive(path, cause) from cause
     if version > ARCHIVE_FORMAT:
         raise InputError(

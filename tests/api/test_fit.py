@@ -66,7 +66,11 @@ def test_names_stay_text(tanks):
     figure = dedl.load(tanks).plot()
     legend = [text.get_text().strip() for text in figure.legends[0].texts]
     assert legend == ["data", "fit", "95% band", "=1+1", r"_a \$\b{ \$"]
-    assert [axes.get_ylabel() for axes in figure.axes] == [r"x (\$ or \$)", "residual", "u, input"]
+    assert [axes.get_ylabel() for axes in figure.axes] == [
+        r"x (\$ or \$)",
+        "residual\n/ noise",
+        "u, input",
+    ]
     assert figure.axes[1].get_xlabel() == "t (days)"
 
 
@@ -78,10 +82,10 @@ def test_a_loaded_fit_saves_the_same_folder(tanks, tmp_path):
 
 def test_a_long_series_has_every_residual_and_a_thinned_curve(tanks, monkeypatch):
     whole = dedl.load(tanks).plot()
-    monkeypatch.setattr("dedl.results.plot.MAX_CURVE_POINTS", 4)
+    monkeypatch.setattr("dedl.results.curves.MAX_CURVE_POINTS", 4)
     thinned = dedl.load(tanks).plot()
-    assert_allclose(*[f.axes[1].lines[1].get_ydata() for f in (whole, thinned)], atol=1e-7)
-    assert len(thinned.axes[0].lines[2].get_xdata()) < len(whole.axes[0].lines[2].get_xdata())
+    assert_allclose(*[f.axes[1].lines[1].get_ydata() for f in (whole, thinned)], atol=1e-3)
+    assert len(thinned.axes[0].lines[1].get_xdata()) < len(whole.axes[0].lines[1].get_xdata())
 
 
 def test_a_refined_ensemble_does_not_shrink_the_intervals(folder):

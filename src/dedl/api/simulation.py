@@ -14,7 +14,8 @@ from dedl.data.wanted import Wanted
 from dedl.errors import InputError
 from dedl.models.file import read_model
 from dedl.results.settings import check_whole
-from dedl.results.times import Times, blow_up_warning, checked_values, read_times, solution_table
+from dedl.results.tables import Table
+from dedl.results.times import Times, blow_up_warning, checked_values, read_times
 from dedl.solvers.solve import solve
 
 
@@ -64,6 +65,4 @@ def simulate(
         if series.inputs:
             columns |= zip(system.inputs, series.inputs(series.times).T, strict=True)
         parts.append((series.label, series.times, columns))
-    table = solution_table(parts)
-    table.attrs["notes"] = list(schedule.notes)
-    return table
+    return Table.of(parts, schedule.notes).frame()

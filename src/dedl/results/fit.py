@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from dedl.data.dataset import Dataset
@@ -20,10 +19,12 @@ from dedl.results.prediction import predict
 from dedl.results.settings import Settings
 from dedl.results.store import export_outcome, restore_outcome
 from dedl.results.summary import FORMAT, doubts, record, summary
-from dedl.results.times import Times, solution_table, write_csv
+from dedl.results.tables import Table
+from dedl.results.times import Times
 from dedl.storage import DamagedArchive, load_archive, replacing, save_archive, write_text
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
 ARCHIVE = "fit.npz"
@@ -74,7 +75,7 @@ class Fit:
         experiment: str | None = None,
         band: bool = False,
         **reading: Any,
-    ) -> pd.DataFrame:
+    ) -> "pd.DataFrame":
         """Solve with no data, from the fitted start or from `initial` at the first of `times`.
 
         `times` is "START:STOP:STEP", numbers, or a file or frame whose times and inputs are used.
@@ -82,7 +83,7 @@ class Fit:
         with threadpool_limits(1):
             return predict(
                 self._ensemble, self._dataset, times, initial, experiment, band, Reading(**reading)
-            )
+            ).frame()
 
     def plot(self, path: str | Path | None = None) -> "Figure":
         """The data, the fit, its band and the residuals. `path` may be a PNG, PDF or SVG file."""
@@ -99,7 +100,7 @@ class Fit:
                 stack.enter_context(replacing(Path(directory) / name)) for name in FILES
             )
             write_text(result, json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n")
-            write_csv(self._solution(), table)
+            self._solution().write_csv(table)
             self.plot(picture)
             members = [self._ensemble.best, *self._ensemble.rivals]
             content = {
@@ -110,13 +111,13 @@ class Fit:
             }
             save_archive(archive, content)
 
-    def _solution(self) -> pd.DataFrame:
+    def _solution(self) -> Table:
         parts = []
         for run, series in enumerate(self._dataset.experiments):
             times = np.unique(series.times)
             states = self._ensemble.forecast(times, series.inputs, run=run, band=False).states
             parts.append((series.label, times, dict(zip(series.names, states.T, strict=True))))
-        return solution_table(parts)
+        return Table.of(parts)
 
 
 def check_folder(directory: Path) -> None:

@@ -1,12 +1,12 @@
 """The picture of a fit to a user's data."""
 
 import math
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -14,190 +14,282 @@ from matplotlib.patches import Patch
 
 from dedl.arrays import Array
 from dedl.data.dataset import Dataset
-from dedl.data.series import Series
 from dedl.escape import plot_text
 from dedl.results import style
+from dedl.results.curves import Curve, spans_decades, trace
 from dedl.results.ensemble import Ensemble
-from dedl.solvers.forecast import Forecast
+from dedl.results.sheet import Sheet, drawing, label_decades
 
-MAX_PANELS = 12
-MAX_CURVE_POINTS = 5000  # more than a page can show
+MAX_PANELS = 80  # of what was measured
+ROOMY = 12  # panels, up to which those of unmeasured states and of inputs are added
+MAX_EXPERIMENTS = 200
 MAX_NAMED_EXPERIMENTS = 7
+_RELATIVE_NOISE = ("proportional", "combined", "lognormal", "loglaplace")
 _INK = "#333333"
 
 
 @dataclass(frozen=True)
-class _Curve:
-    """One experiment: its solution on a fine grid, and at the data's own times."""
+class _Drawn:
+    """An experiment's curve, and how it looks."""
 
-    series: Series
-    colour: str
-    times: Array
-    solved: Forecast
-    at_data: Array  # (T, n)
-    tracked: Array | None  # the method's own states, where the solution has drifted from them
+    curve: Curve
+    colour: Any
+    markers: dict[str, Any]
 
 
 def plot_fit(ensemble: Ensemble, dataset: Dataset, path: Path | None = None) -> Figure:
-    """A panel for each state and input; an observed state has its residuals beneath it."""
-    experiments, field = dataset.experiments, ensemble.best.dynamics
-    logarithmic = _spans_decades(experiments)
-    curves = [_curve(ensemble, run, experiments, logarithmic) for run in range(len(experiments))]
-    observed = np.isfinite(np.vstack([series.values for series in experiments])).sum(axis=0) > 0
-    names = [*field.states, *field.inputs]
-    order = [*np.argsort(~observed, kind="stable"), *range(len(observed), len(names))]
-    panels = order[:MAX_PANELS]
+    """A panel for all that was measured, with its residuals beneath, and then the other states."""
+    experiments, field = dataset.experiments[:MAX_EXPERIMENTS], ensemble.best.dynamics
+    outputs = experiments[0].names
+    seen = np.any([np.isfinite(series.values).any(axis=0) for series in experiments], axis=0)
+    measured = np.flatnonzero(seen)[:MAX_PANELS].tolist()
+    others = [*np.flatnonzero(~seen), *range(len(outputs), len(outputs) + len(field.inputs))]
+    has_course = any(np.isfinite(series.times).any() for series in experiments)
+    fitting = len(measured) + len(others) <= ROOMY or len(measured) <= 3
+    others = others[: max(ROOMY - len(measured), 0)] if fitting and has_course else []
+    logarithmic = spans_decades(np.concatenate([series.times for series in experiments]))
+    band = len(experiments) <= MAX_NAMED_EXPERIMENTS
+    curves = [trace(ensemble, run, each, logarithmic, band) for run, each in enumerate(experiments)]
+    drawn = _dressed(curves, style.METHOD_COLOURS[ensemble.best.method])
+
+    count, names = len(measured) + len(others), [*outputs, *field.inputs]
     crowded = max(len(series.times) for series in experiments) > 600
-    columns = 1 if len(panels) == 1 or (crowded and len(panels) <= 3) else 2
-    columns = 3 if len(panels) > 4 or (len(panels) == 3 and not crowded) else columns
-    rows = math.ceil(len(panels) / columns)
-    with style.styled(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
-        figure = Figure(figsize=(style.TEXT_WIDTH, min(0.9 + 2.1 * rows, 9)))
-        figure.set_layout_engine("constrained", wspace=0.06)
-        cells = figure.add_gridspec(2 * rows, columns, height_ratios=[3, 1] * rows)
-        for place, panel in enumerate(panels):
-            row, column = 2 * (place // columns), place % columns
-            label = _label(names[panel], dataset.units.get(names[panel], ""))
-            if panel < len(observed) and observed[panel]:
-                top = figure.add_subplot(cells[row, column])
-                bottom = figure.add_subplot(cells[row + 1, column], sharex=top)
-                top.tick_params(which="both", bottom=False, labelbottom=False)
-                _draw_residuals(bottom, curves, panel)
-            else:
-                top = bottom = figure.add_subplot(cells[row : row + 2, column])
-                label += ", not observed" if panel < len(observed) else ", input"
-            if panel < len(observed):
-                _draw_state(top, curves, panel, logarithmic)
-            else:
-                _draw_input(top, curves, panel - len(observed))
-            top.set_ylabel(label)
-            bottom.set_xlabel(_label(dataset.axis.name, dataset.axis.unit))
-            bottom.set_xscale("log" if logarithmic else "linear")
-            if not logarithmic:  # longer numbers than years would touch
-                bottom.ticklabel_format(axis="x", scilimits=(-2, 4))
-        _add_legend(figure, curves, ensemble)
-        if len(order) > MAX_PANELS:
-            figure.supxlabel(f"The first {MAX_PANELS} of {len(order)} panels", fontsize=8)
-        figure.align_ylabels()
+    columns = 1 if crowded and count <= 3 else 2 if count == 4 else min(count, 3 + (count > 15))
+    omitted = [
+        f"{shown} of {whole} {what}"
+        for shown, whole, what in [
+            (count, len(names), "quantities"),
+            (len(experiments), len(dataset.experiments), "experiments"),
+        ]
+        if shown < whole
+    ]
+    footnote = f"Shown: {' and '.join(omitted)}" if omitted else ""
+    time = _label(dataset.axis.name, dataset.axis.unit)
+    with drawing():
+        sheet = Sheet(
+            count, columns, 2.8 if count <= columns else 2.3, _legend(drawn, ensemble), footnote
+        )
+        for place, i in enumerate(measured):
+            top, bottom = sheet.split(place)
+            noise = getattr(field, "noise", {}).get(names[i])
+            _draw_measured(top, bottom, drawn, i, logarithmic, time)
+            _scale(top, drawn, i, noise is not None and noise.kind in _RELATIVE_NOISE)
+            _name(top, _label(names[i], dataset.units.get(names[i], "")))
+        for place, i in enumerate(others, len(measured)):
+            axes, is_input = sheet.whole(place), i >= len(outputs)
+            for each in drawn:
+                if is_input:
+                    _draw_input(axes, each, i - len(outputs), len(drawn) > 1)
+                else:
+                    _draw_solution(axes, each, i, logarithmic)
+            if not is_input:
+                _keep_in_view(axes, np.concatenate([c.solved.states[:, i] for c in curves]))
+            _time_axis(axes, time, logarithmic)
+            label = _label(names[i], dataset.units.get(names[i], ""))
+            _name(axes, label + (", input" if is_input else ", not observed"))
         if path:
-            style.save_figure(figure, path)
-    return figure
+            style.save_figure(sheet.figure, path)
+    return sheet.figure
 
 
-def _spans_decades(experiments: tuple[Series, ...]) -> bool:
-    """Whether half of the times would crowd into the first few per cent of a linear axis."""
-    times = np.concatenate([series.times for series in experiments])
-    positive = times[times > 0]
-    if times.min() < 0 or len(positive) < 4:
-        return False
-    return bool(positive.max() > max(1e3 * positive.min(), 30 * np.median(positive)))
+def plot_starts(nlls: Array, path: Path | None = None) -> Figure:
+    """Where each start of the search ended, best first. A long low step is a settled search."""
+    excess = np.sort(nlls[np.isfinite(nlls)])
+    excess -= excess[0]
+    failed = len(nlls) - len(excess)
+    with drawing():
+        sheet = Sheet(1, 1, 2.6, footnote=f"{failed} more found no solution" if failed else "")
+        axes = sheet.whole(0)
+        axes.plot(
+            np.arange(len(excess)) + 1, np.minimum(excess, 1e6), "o-", color=style.REFINED, lw=0.6
+        )
+        axes.set_yscale("function", functions=(np.arcsinh, np.sinh))
+        marks = [mark for mark in [0, *10 ** np.arange(7)] if mark <= 10 * max(excess[-1], 1)]
+        axes.set_yticks(marks, [f"{mark:g}" if mark < 1e6 else "≥1e6" for mark in marks])
+        axes.set_ylim(-0.3, 1.5 * marks[-1])
+        axes.locator_params(axis="x", integer=True)
+        axes.set(xlabel="starts, from best to worst", ylabel="nll above the best")
+        if path:
+            style.save_figure(sheet.figure, path)
+    return sheet.figure
 
 
-def _curve(
-    ensemble: Ensemble, run: int, experiments: tuple[Series, ...], logarithmic: bool
-) -> _Curve:
-    series, fitted = experiments[run], ensemble.best.runs[run]
-    first, last = series.times[0], series.times[-1]
-    if logarithmic and last > 0:
-        fine = np.geomspace(series.times[series.times > 0][0], last, 400)
-    else:
-        fine = np.linspace(max(min(fitted.t0, first), 2 * first - last), last, 400)
-    stride = len(series.times) // MAX_CURVE_POINTS + 1
-    times = np.union1d(fine, series.times[::stride])
-    solved = ensemble.forecast(times, series.inputs, run=run)
-    if stride == 1:
-        at_data = solved.states[np.searchsorted(times, series.times)]
-    else:
-        at_data = ensemble.forecast(series.times, series.inputs, run=run, band=False).states
-    drift = np.nan_to_num(np.abs(at_data - fitted.states), nan=np.inf)
-    visible = 0.1 * fitted.states.std(axis=0) + 1e-6 * np.abs(fitted.states).max(axis=0)
-    drifted = np.any(drift.mean(axis=0) > visible)
-    colours = (style.METHOD_COLOURS[ensemble.best.method], *style.CATEGORIES)
-    tracked = fitted.states if drifted else None
-    return _Curve(series, colours[run % len(colours)], times, solved, at_data, tracked)
-
-
-def _markers(curves: list[_Curve], curve: _Curve) -> dict[str, Any]:
-    count = sum(len(each.series.times) for each in curves)
-    return {
-        "color": curve.colour if len(curves) > 1 else _INK if count < 150 else style.OBSERVATIONS,
+def _dressed(curves: list[Curve], first: str) -> list[_Drawn]:
+    colours: Any = (first, *style.CATEGORIES)
+    if len(curves) > MAX_NAMED_EXPERIMENTS:
+        colours = colormaps["viridis"](np.linspace(0, 0.9, len(curves)))
+    count = sum(len(curve.series.times) for curve in curves)
+    alone = _INK if count < 150 else style.OBSERVATIONS
+    markers = {
         "markersize": float(np.clip(30 / math.sqrt(count), 1.6, 4)),
         "marker": "o",
         "markeredgewidth": 0,
         "linestyle": "none",
         "rasterized": count > 5000,
     }
+    return [
+        _Drawn(curve, colour, markers | {"color": colour if len(curves) > 1 else alone})
+        for curve, colour in zip(curves, colours, strict=False)
+    ]
 
 
-def _draw_state(axes: Axes, curves: list[_Curve], state: int, logarithmic: bool) -> None:
-    width = 1.3 if len(curves[0].series.times) < 600 else 0.8
-    for curve in curves:
-        series = curve.series
-        axes.plot(series.times, series.values[:, state], **_markers(curves, curve))
-        if curve.tracked is not None:
-            axes.plot(series.times, curve.tracked[:, state], ":", color=curve.colour, lw=width)
-    evidence = np.concatenate([line.get_ydata() for line in axes.lines], dtype=float)
-    for curve in curves:
-        shown, solved = (curve.times > 0) | (not logarithmic), curve.solved
-        axes.plot(curve.times[shown], solved.states[shown, state], color=curve.colour, lw=width)
-        if solved.lower is not None and solved.upper is not None:
-            axes.fill_between(
-                curve.times[shown], solved.lower[shown, state], solved.upper[shown, state],
-                color=curve.colour, alpha=style.BAND_OPACITY, linewidth=0,
-            )  # fmt: skip
-    if np.isnan(evidence).all():
-        evidence = np.concatenate([curve.solved.states[:, state] for curve in curves])
-    _keep_in_view(axes, evidence[np.isfinite(evidence)])
+def _draw_measured(
+    top: Axes, bottom: Axes, drawn: list[_Drawn], i: int, logarithmic: bool, time: str
+) -> None:
+    """Over time; or, if all was measured at one time, over the experiments."""
+    drawn = [each for each in drawn if np.isfinite(each.curve.series.values[:, i]).any()]
+    rows = [np.isfinite(each.curve.series.values[:, i]) for each in drawn]
+    times = [each.curve.series.times[kept] for each, kept in zip(drawn, rows, strict=True)]
+    distinct = np.unique(np.concatenate(times))
+    is_course = len(distinct) > 1 or (len(drawn) == 1 and np.isfinite(distinct[0]))
+    places = [np.full(len(each), run + 1.0) for run, each in enumerate(times)]
+    if is_course:
+        last = max(each.curve.times[-1] for each in drawn if len(each.curve.times))
+        first = min(each.curve.times[0] for each in drawn if len(each.curve.times))
+        steady = 4 * last if logarithmic else last + 0.2 * (last - first or 1)
+        places = [np.where(np.isinf(each), steady, each) for each in times]
+
+    bottom.axhline(0, color=_INK, linewidth=0.5)
+    for each, kept, x in zip(drawn, rows, places, strict=True):
+        curve, series = each.curve, each.curve.series
+        sides = np.zeros(len(x)) if series.censored is None else series.censored[kept, i]
+        top.plot(x[sides == 0], series.values[kept, i][sides == 0], **each.markers)
+        bottom.plot(x[sides == 0], curve.residuals[kept, i][sides == 0], **each.markers)
+        for side in np.unique(sides[sides != 0]):
+            hollow = _censored(each.markers, side)
+            top.plot(x[sides == side], series.values[kept, i][sides == side], **hollow)
+            bottom.plot(x[sides == side], curve.residuals[kept, i][sides == side], **hollow)
+        has_line = is_course and np.isfinite(curve.solved.states[:, i]).any()
+        if has_line:
+            _draw_solution(top, each, i, logarithmic)
+        if (apart := np.isinf(series.times[kept]) | (not has_line)).any():
+            top.plot(x[apart], curve.at_data[kept, i][apart], "_", color=each.colour, ms=9, mew=1.4)
+
+    residuals = np.concatenate([each.curve.residuals[:, i] for each in drawn])
+    reach = 1.15 * np.max(np.abs(residuals), where=np.isfinite(residuals), initial=2.6)
+    mark = 2.0 if reach < 5 else float(f"{0.6 * reach:.1g}")
+    bottom.set_ylim(-reach, reach)
+    bottom.set_yticks([-mark, mark], [f"−{mark:g}", f"{mark:g}"])
+    bottom.set_ylabel("residual\n/ noise", fontsize=7, linespacing=1, va="center")
+    if not is_course:
+        moment = "steady state" if np.isinf(distinct[0]) else f"t = {distinct[0]:g}"
+        bottom.set_xlabel(f"experiment, at {moment}" if len(drawn) > 1 else moment)
+        bottom.set_xlim(0.4, len(drawn) + 0.6)
+        bottom.set_xticks(range(1, len(drawn) + 1, len(drawn) // 6 + 1) if len(drawn) > 1 else [])
+        return
+    _time_axis(bottom, time, logarithmic)
+    if np.isinf(distinct[-1]):
+        marks = [x for x in bottom.get_xticks() if max(first, bottom.get_xlim()[0]) <= x <= last]
+        bottom.set_xticks([*marks, steady], [*(f"{x:g}" for x in marks), "∞"])
+
+
+def _censored(markers: dict[str, Any], side: int) -> dict[str, Any]:
+    """A hollow triangle at the limit, which points to where the value lies."""
+    shape = {"marker": "v" if side < 0 else "^", "markersize": markers["markersize"] + 1}
+    return markers | shape | {"markerfacecolor": "none", "markeredgewidth": 0.8}
+
+
+def _draw_solution(axes: Axes, each: _Drawn, i: int, logarithmic: bool) -> None:
+    curve, solved = each.curve, each.curve.solved
+    width = 1.3 if len(curve.series.times) < 600 else 0.8
+    shown = (curve.times > 0) | (not logarithmic)
+    axes.plot(curve.times[shown], solved.states[shown, i], color=each.colour, lw=width)
+    if solved.lower is not None and solved.upper is not None:
+        axes.fill_between(
+            curve.times[shown], solved.lower[shown, i], solved.upper[shown, i],
+            color=each.colour, alpha=style.BAND_OPACITY, linewidth=0,
+        )  # fmt: skip
+    if curve.tracked is not None and i < curve.tracked.shape[1]:
+        axes.plot(curve.series.times, curve.tracked[:, i], ":", color=each.colour, lw=width)
+    if len(curve.doses):
+        along = {"color": each.markers["color"], "transform": axes.get_xaxis_transform()}
+        along |= {"clip_on": False, "scalex": False, "scaley": False}
+        starts = curve.doses[:, 0][(curve.doses[:, 0] > 0) | (not logarithmic)]
+        axes.plot(starts, np.ones(len(starts)), "|", ms=6, mew=1.3, **along)
+        spans = np.c_[curve.doses, np.full(len(curve.doses), np.nan)].ravel()
+        axes.plot(spans, np.ones(len(spans)), lw=2.5, solid_capstyle="butt", **along)
+
+
+def _draw_input(axes: Axes, each: _Drawn, column: int, coloured: bool) -> None:
+    if inputs := each.curve.series.inputs:
+        times = np.union1d(inputs.times, each.curve.times[[0, -1]])
+        drawstyle = "default" if inputs.interpolate else "steps-post"
+        colour = each.colour if coloured else _INK
+        axes.plot(times, inputs(times)[:, column], color=colour, drawstyle=drawstyle, lw=0.9)
+
+
+def _scale(axes: Axes, drawn: list[_Drawn], i: int, relative: bool) -> None:
+    """Logarithmic where the noise is relative or the values would crowd the axis, else linear."""
+    values = np.concatenate([each.curve.series.values[:, i] for each in drawn])
+    fitted = np.concatenate([each.curve.at_data[:, i] for each in drawn])[np.isfinite(values)]
+    values = values[np.isfinite(values)]
+    if values.min() > 0 and (
+        values.max() > 10 * values.min() if relative else spans_decades(values)
+    ):
+        near = np.r_[values, fitted[(fitted > values.min() / 30) & (fitted < values.max() * 30)]]
+        peak = min(axes.get_ylim()[1], 10 * near.max())
+        low, high = near.min() / 1.6, max(1.3 * near.max(), 1.15 * peak)
+        axes.set_ylim(low, high)
+        axes.set_yscale("log")
+        label_decades(axes.yaxis, low, high)
+    else:
+        tracked = [c.tracked[:, i] for each in drawn if (c := each.curve).tracked is not None]
+        _keep_in_view(axes, np.concatenate([values, *tracked]))
 
 
 def _keep_in_view(axes: Axes, values: Array) -> None:
     """A runaway solution or band must not flatten the data."""
+    values = values[np.isfinite(values)]
     if len(values) and (reach := np.ptp(values)) > 0:
         low, high = axes.get_ylim()
         axes.set_ylim(max(low, values.min() - reach), min(high, values.max() + reach))
 
 
-def _draw_residuals(axes: Axes, curves: list[_Curve], state: int) -> None:
-    axes.axhline(0, color=_INK, linewidth=0.5)
-    for curve in curves:
-        residuals = curve.series.values[:, state] - curve.at_data[:, state]
-        axes.plot(curve.series.times, residuals, **_markers(curves, curve))
-    reach = 1.1 * max(np.abs(axes.get_ylim()))
-    axes.set_ylim(-reach, reach)
-    axes.set_ylabel("residual", fontsize=8)
-    axes.yaxis.set_major_formatter("{x:.3g}")  # an exponent above the axis would hit the panel
+def _time_axis(axes: Axes, label: str, logarithmic: bool) -> None:
+    axes.set_xlabel(label)
+    if logarithmic:
+        axes.set_xscale("log")
+        label_decades(axes.xaxis, *axes.get_xlim())
+    else:  # longer numbers than years would touch
+        axes.ticklabel_format(axis="x", scilimits=(-2, 4))
 
 
-def _draw_input(axes: Axes, curves: list[_Curve], column: int) -> None:
-    for curve in curves:
-        if inputs := curve.series.inputs:
-            times = np.union1d(inputs.times, curve.times[[0, -1]])
-            drawstyle = "default" if inputs.interpolate else "steps-post"
-            colour = curve.colour if len(curves) > 1 else _INK
-            axes.plot(times, inputs(times)[:, column], color=colour, drawstyle=drawstyle, lw=0.9)
+def _name(axes: Axes, label: str) -> None:
+    """Beside the axis if it fits there, in smaller letters if need be, and else above."""
+    inches = axes.get_position().height * axes.figure.bbox.height / axes.figure.dpi
+    size = min(9.0, 125 * inches / len(label))
+    if size >= 7:
+        axes.set_ylabel(label, fontsize=size)
+    else:
+        axes.set_title(label, fontsize=7, loc="right", pad=4)
 
 
 def _label(name: str, unit: str) -> str:
-    return plot_text(f"{name[:30]} ({unit[:20]})" if unit else name[:40])
+    name = name if len(name) <= 34 else f"{name[:14]}…{name[-19:]}"
+    return plot_text(f"{name} ({unit[:20]})" if unit else name)
 
 
-def _add_legend(figure: Figure, curves: list[_Curve], ensemble: Ensemble) -> None:
-    colour = curves[0].colour if len(curves) == 1 else _INK
-    markers = _markers(curves, curves[0])
-    markers.update(markersize=4, color=_INK if len(curves) > 1 else markers["color"])
+def _legend(drawn: list[_Drawn], ensemble: Ensemble) -> list[tuple[str, Any]]:
+    best, curves, alone = ensemble.best, [each.curve for each in drawn], len(drawn) == 1
+    colour = drawn[0].colour if alone else _INK
+    markers = drawn[0].markers | {"markersize": 4} | ({} if alone else {"color": _INK})
     entries: list[tuple[str, Any]] = [
         ("data", Line2D([], [], **markers)),
-        ("fit" if ensemble.best.converged else "fit (not converged)", Line2D([], [], color=colour)),
+        ("fit" if best.converged else "fit (not converged)", Line2D([], [], color=colour)),
     ]
-    if curves[0].solved.lower is not None:
-        name = "range of members" if ensemble.best.theta_draws is None else "95% band"
+    if any(curve.solved.lower is not None for curve in curves):
+        name = "range of members" if best.theta_draws is None else "95% band"
         entries.append((name, Patch(color=colour, alpha=style.BAND_OPACITY, linewidth=0)))
+    for side, name in [(-1, "below the limit"), (1, "above the limit")]:
+        if any(np.any(curve.series.censored == side) for curve in curves):
+            entries.append((name, Line2D([], [], **_censored(markers, side))))
+    if any(len(curve.doses) for curve in curves):
+        entries.append(("dose", Line2D([], [], marker="|", ms=6, mew=1.3, ls="none", color=_INK)))
     if any(curve.tracked is not None for curve in curves):
         entries.append(("states estimated with the data", Line2D([], [], color=colour, ls=":")))
-    if 1 < len(curves) <= MAX_NAMED_EXPERIMENTS:
-        entries += [(_label(c.series.label, ""), Patch(color=c.colour)) for c in curves]
-    # A label that begins with an underscore would be left out.
-    labels, handles = [f" {label}" for label, _ in entries], [handle for _, handle in entries]
-    columns = math.ceil(len(entries) / math.ceil(len(entries) / 5))  # rows of even length
-    figure.legend(handles, labels, loc="outside upper center", ncols=columns)
+    if len(drawn) > MAX_NAMED_EXPERIMENTS:
+        ends = [("first experiment", drawn[0]), (f"last of {len(drawn)}", drawn[-1])]
+        entries += [(name, Patch(color=each.colour)) for name, each in ends]
+    elif not alone:
+        entries += [(_label(e.curve.series.label, ""), Patch(color=e.colour)) for e in drawn]
+    return entries

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from dedl.arrays import Array
 from dedl.data.dataset import Dataset
@@ -15,7 +14,8 @@ from dedl.data.wanted import Wanted
 from dedl.errors import InputError, suggest
 from dedl.models.inputs import Inputs
 from dedl.results.ensemble import Ensemble
-from dedl.results.times import Times, blow_up_warning, checked_values, read_times, solution_table
+from dedl.results.tables import Table
+from dedl.results.times import Times, blow_up_warning, checked_values, read_times
 
 
 def predict(
@@ -26,7 +26,7 @@ def predict(
     experiment: str | None,
     band: bool,
     reading: Reading,
-) -> pd.DataFrame:
+) -> Table:
     field, axis = ensemble.best.dynamics, fitted.axis
     if band and ensemble.best.theta_draws is None and not ensemble.rivals:
         raise InputError("this fit has no band. Leave out --band, or fit with --method refined.")
@@ -54,9 +54,7 @@ def predict(
                 columns[f"{state} lower"] = solved.lower[:, i]
                 columns[f"{state} upper"] = solved.upper[:, i]
         parts.append((wanted.label, wanted.times, columns))
-    table = solution_table(parts)
-    table.attrs["notes"] = list(schedule.notes)
-    return table
+    return Table.of(parts, schedule.notes)
 
 
 def _initial_state(initial: Mapping[str, float], states: tuple[str, ...]) -> Array:

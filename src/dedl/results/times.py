@@ -6,7 +6,6 @@ from decimal import Decimal, InvalidOperation
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from dedl.arrays import Array
 from dedl.data.dataset import Dataset, read_schedule
@@ -16,8 +15,6 @@ from dedl.data.table import Source, is_frame
 from dedl.data.timeline import TimeAxis
 from dedl.data.wanted import Wanted
 from dedl.errors import InputError, suggest
-from dedl.escape import csv_text
-from dedl.storage import write_text
 
 MAX_TIMES = 2_000_000
 
@@ -80,27 +77,6 @@ def checked_values(what: str, given: Mapping[str, float], names: Sequence[str]) 
         if not np.isfinite(values[name]):
             raise InputError(f"{what}: {key} must be a finite number, not '{value}'.")
     return values
-
-
-def solution_table(parts: Sequence[tuple[str, Array, Mapping[str, Array]]]) -> pd.DataFrame:
-    """From each experiment's label, times and columns. Labels appear if there are several."""
-    frames = [pd.DataFrame({"t": times, **columns}) for _, times, columns in parts]
-    if len(parts) > 1:
-        for frame, (label, _, _) in zip(frames, parts, strict=True):
-            frame.insert(frame.shape[1], "experiment", label, allow_duplicates=True)
-    return pd.concat(frames, ignore_index=True)
-
-
-def csv_of(table: pd.DataFrame) -> str:
-    safe = table.rename(columns=csv_text)
-    for i, dtype in enumerate(safe.dtypes):
-        if dtype.kind != "f":
-            safe.isetitem(i, safe.iloc[:, i].map(csv_text).to_numpy())
-    return safe.to_csv(index=False, lineterminator="\n")
-
-
-def write_csv(table: pd.DataFrame, path: Path) -> None:
-    write_text(path, csv_of(table))
 
 
 def blow_up_warning(times: Array, states: Array) -> str | None:

@@ -1,0 +1,98 @@
+"""A figure whose panels are placed by arithmetic.
+
+Matplotlib's layout engines measure every label several times, and its mathematical text needs a
+parser to be built. Together they took longer than the fit of a small problem.
+"""
+
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullLocator
+
+from dedl.results import style
+
+# In inches.
+_LEFT, _BELOW, _ABOVE, _RIGHT = 0.72, 0.44, 0.18, 0.12
+_LEGEND_LINE, _FOOTNOTE, _GAP = 0.19, 0.2, 0.07
+_LEGEND_COLUMNS = 5
+
+_PLAIN: dict[Any, Any] = {
+    "axes.formatter.use_mathtext": False,
+    "axes.titley": 1.0,
+    "figure.constrained_layout.use": False,
+}
+
+
+@contextmanager
+def drawing() -> Iterator[None]:
+    with style.styled(), matplotlib.rc_context(_PLAIN), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+        yield
+
+
+class Sheet:
+    """A legend, `count` cells of `height` inches in `columns`, and a footnote."""
+
+    def __init__(
+        self,
+        count: int,
+        columns: int,
+        height: float,
+        legend: Sequence[tuple[str, Any]] = (),
+        footnote: str = "",
+    ) -> None:
+        self._columns, self._cell_height = columns, height
+        self._width = style.TEXT_WIDTH * max(1, columns / 3)
+        longest = max((len(label) for label, _ in legend), default=0)
+        across = min(_LEGEND_COLUMNS, int(self._width / (0.55 + 0.062 * longest)))
+        lines = math.ceil(len(legend) / across)
+        self._top = height * math.ceil(count / columns) + _FOOTNOTE * bool(footnote)
+        self._height = self._top + _LEGEND_LINE * lines + 0.05
+        self.figure = Figure(figsize=(self._width, self._height))
+        if legend:
+            # A label that begins with an underscore would be left out.
+            labels, handles = [f" {label}" for label, _ in legend], [each for _, each in legend]
+            even = math.ceil(len(legend) / lines)
+            self.figure.legend(handles, labels, loc="upper center", ncols=even, borderaxespad=0.2)
+        if footnote:
+            self.figure.text(0.5, 0.06 / self._height, footnote, ha="center", fontsize=8)
+
+    def whole(self, place: int) -> Axes:
+        return self._axes(place, 0.0, 1.0)
+
+    def split(self, place: int) -> tuple[Axes, Axes]:
+        """A panel, and a strip beneath it on the same horizontal axis."""
+        top = self._axes(place, 0.26 + _GAP / self._cell_height, 1.0)
+        bottom = self._axes(place, 0.0, 0.26, sharex=top)
+        top.tick_params(which="both", bottom=False, labelbottom=False)
+        return top, bottom
+
+    def _axes(self, place: int, low: float, high: float, **shared: Axes) -> Axes:
+        row, column = divmod(place, self._columns)
+        width = self._width / self._columns - _LEFT - _RIGHT
+        height = self._cell_height - _BELOW - _ABOVE
+        left = column * self._width / self._columns + _LEFT
+        floor = self._top - (row + 1) * self._cell_height + _BELOW
+        box = left, floor + low * height, width, (high - low) * height
+        page = self._width, self._height
+        axes = self.figure.add_axes([x / page[i % 2] for i, x in enumerate(box)], **shared)
+        axes.yaxis.set_label_coords(-(_LEFT - 0.2) / width, 0.5)
+        axes.xaxis.set_label_coords(0.5, -0.24 / box[3])
+        axes.locator_params(axis="x", nbins=max(3, round(2.2 * width)), steps=[1, 2, 5, 10])
+        axes.locator_params(axis="y", nbins=6, steps=[1, 2, 5, 10])
+        return axes
+
+
+def label_decades(axis: Axis, low: float, high: float) -> None:
+    """Plain numbers on a logarithmic `axis` that shows `low` to `high`."""
+    steps = (1.0, 3.0) if high < 300 * low else (1.0,)
+    axis.set_major_locator(LogLocator(subs=steps, numticks=6))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(lambda x, _: f"{x:.5g}".replace("e+0", "e").replace("e-0", "e-"))
