@@ -1,6 +1,7 @@
 """The keys that state an experiment, and the slips that are made in them."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,37 +12,7 @@ from dedl.models.file import read_text
 from dedl.models.model import Model
 from dedl.models.parts import STEADY, Dose, Event, Noise
 
-DRUG = """\
-define:
-  out: k*central
-  k: CL/V
-  full: central > 900
-equations:
-  gut: -ka*gut
-  central: ka*gut - out
-parameters:
-  ka: [0.3, 10]
-  CL: {range: [0.1, 100], prior: "lognormal(4, 0.5)"}
-  V: {range: [1, 500], per: experiment}
-  F: 0.8
-conditions: [weight]
-initial:
-  gut: 0
-  central: weight*V
-doses:
-  - {into: gut, amount: F*AMT}
-  - {into: central, amount: 100, at: 0, every: 21, count: 4, over: 1/48}
-events:
-  - {when: full, set: {gut: 0}}
-observables:
-  DV: central/V
-  daily: increase(central, 1)
-noise:
-  DV: {kind: proportional, limit: 0.2}
-  daily: poisson
-  gut: {sd: gut_sd}
-values: {weight: 70}
-"""
+DRUG = Path(__file__).with_name("drug.yaml").read_text()
 
 
 def read(text):
