@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from dedl.api.checking import check
+    from dedl.api.exporting import export
     from dedl.api.simulation import simulate
     from dedl.api.verbs import discover, estimate
     from dedl.errors import InputError
     from dedl.results.fit import Fit, load
 
-__all__ = ["Fit", "InputError", "check", "discover", "estimate", "load", "simulate"]
+__all__ = ["Fit", "InputError", "check", "discover", "estimate", "export", "load", "simulate"]
 
 # Imported on first use: every pipeline job and `dedl --help` pass through this file.
 _HOMES = {
@@ -19,6 +20,7 @@ _HOMES = {
     "check": "api.checking",
     "discover": "api.verbs",
     "estimate": "api.verbs",
+    "export": "api.exporting",
     "load": "results.fit",
     "simulate": "api.simulation",
 }

@@ -32,6 +32,7 @@ a model file:
 examples:
   dedl estimate model.yaml data.csv --out fit
   dedl estimate model.yaml plate.xlsx --column "x=Cell count" --profile --out fit
+  dedl estimate petab/problem.yaml --starts 200 --out fit
 """
 _CHECK = """\
 examples:
@@ -52,6 +53,11 @@ _SIMULATE = """\
 examples:
   dedl simulate lorenz --times 0:25:0.01 --out lorenz.csv
   dedl simulate model.yaml --times 0:20:1 --set r=0.8,x=5 --noise 0.1 --out data.csv
+"""
+_EXPORT = """\
+examples:
+  dedl export fit --out fitted.xml
+  dedl export fit --experiment run2 --out fitted.py
 """
 _MODEL = "a model file, or one of enzyme, fitzhugh_nagumo, heat, lorenz"
 _DATA = "a CSV, TSV, text or xlsx table with a time column"
@@ -114,7 +120,8 @@ def _parser() -> argparse.ArgumentParser:
         )
 
     estimate = command("estimate", "estimate a model's parameters from data", _ESTIMATE)
-    estimate.add_argument("model", metavar="MODEL", help=_MODEL)
+    estimate.add_argument("model", metavar="MODEL", help=f"{_MODEL}; or a PEtab problem")
+    estimate.add_argument("data", metavar="DATA", nargs="?", help=f"{_DATA}; none for PEtab")
     _add_fitting(estimate)
     estimate.add_argument(
         "--weights",
@@ -129,12 +136,17 @@ def _parser() -> argparse.ArgumentParser:
         "--cores", type=int, metavar="N", help="to search on (default: all); changes no result"
     )
 
+    estimate.add_argument(
+        "--from-nominal", action="store_true", help="start at a PEtab problem's nominal values"
+    )
+
     check = command("check", "show how a model and its data are read; fit nothing", _CHECK)
-    check.add_argument("model", metavar="MODEL", help=_MODEL)
+    check.add_argument("model", metavar="MODEL", help=f"{_MODEL}; or SBML, or a PEtab problem")
     check.add_argument("data", metavar="DATA", nargs="?", help=_DATA)
     check.add_argument("--json", action="store_true", help="print JSON")
 
     discover = command("discover", "learn the equations from data alone", _DISCOVER)
+    discover.add_argument("data", metavar="DATA", help=_DATA)
     _add_fitting(discover)
     names: dict[str, Any] = {"type": _names, "action": "extend"}
     discover.add_argument(
@@ -155,7 +167,7 @@ def _parser() -> argparse.ArgumentParser:
     predict.add_argument("--band", action="store_true", help="add columns for the 95%% band")
 
     simulate = command("simulate", "solve a model file, and add noise", _SIMULATE)
-    simulate.add_argument("model", metavar="MODEL", help=_MODEL)
+    simulate.add_argument("model", metavar="MODEL", help=f"{_MODEL}; or SBML")
     _add_solving(simulate)
     simulate.add_argument(
         "--set",
@@ -169,6 +181,13 @@ def _parser() -> argparse.ArgumentParser:
     )
     simulate.add_argument("--seed", type=int, metavar="N", help="of the noise (default: 0)")
 
+    export = command("export", "write a fit as SBML or as Python", _EXPORT)
+    export.add_argument("fit", metavar="DIR", type=Path, help="a result folder")
+    export.add_argument(
+        "--out", metavar="FILE.xml|FILE.py", type=Path, required=True, help="the file"
+    )
+    export.add_argument("--experiment", metavar="NAME", help="of several (default: the first)")
+
     command("reproduce", "rebuild the paper; takes --quick and Snakemake's arguments", "")
     for each in (estimate, check, discover, predict, simulate):
         _add_reading(each, interpolate=each is not predict)
@@ -181,7 +200,6 @@ def _names(text: str) -> list[str]:
 
 def _add_fitting(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("data", metavar="DATA", help=_DATA)
     add("--out", metavar="DIR", type=Path, required=True, help="the result folder")
     add("--method", choices=("refined", "paper"), help="default: refined")
     add("--scheme", metavar="NAME", help="the numerical scheme in the loss (default: automatic)")

@@ -38,6 +38,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         out = options.pop("out")
         if command in ("estimate", "discover"):
             return _fit(command, out, options)
+        if command == "export":
+            return _export(out, options)
         return _solve(out, options)
     except InputError as error:
         _tell(f"dedl: {error}")
@@ -68,15 +70,20 @@ def _check(options: dict[str, Any]) -> int:
 
 
 def _fit(command: str, out: Path, options: dict[str, Any]) -> int:
-    from dedl.results.fit import FILES, check_folder
+    from dedl.problems.petab.files import is_petab, read_files
+    from dedl.results.fit import ESTIMATES, FILES, check_folder
 
     check_folder(out)
-    _check_outputs([out / name for name in FILES], [options["data"], options.get("model")])
+    names, sources = list(FILES), [options.get("data"), options.get("model")]
+    if is_petab(options.get("model")):
+        names.append(ESTIMATES)
+        sources += read_files(Path(options["model"])).paths
+    _check_outputs([out / name for name in names], sources)
     with _progress() as progress:
         fit = getattr(dedl, command)(**options, progress=progress)
         progress("drawing and saving", 1.0)
         fit.save(out)
-    print(f"{fit.summary()}\n\nWrote {', '.join(FILES)} to {out}")
+    print(f"{fit.summary()}\n\nWrote {', '.join(names)} to {out}")
     return 0 if fit.converged else NOT_CONVERGED
 
 
@@ -95,6 +102,14 @@ def _solve(out: Path, options: dict[str, Any]) -> int:
     for note in table.attrs["notes"]:
         print(f"Note: {printable(note)}")
     print(f"Wrote {len(table)} rows to {out}")
+    return 0
+
+
+def _export(out: Path, options: dict[str, Any]) -> int:
+    _check_outputs([out], [])
+    for note in dedl.export(out=out, **options):
+        print(f"Note: {note}")
+    print(f"Wrote {out}")
     return 0
 
 

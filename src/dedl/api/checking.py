@@ -3,13 +3,16 @@
 from pathlib import Path
 from typing import Any
 
-from dedl.api.request import obstacle
+from dedl.api.request import obstacle, petab_problem
 from dedl.data.dataset import Dataset, read_dataset
 from dedl.data.reading import Reading
 from dedl.data.table import Source
 from dedl.data.wanted import Wanted
+from dedl.errors import InputError
 from dedl.models.file import read_model
 from dedl.models.model import Model
+from dedl.models.sbml.file import is_sbml, read_sbml
+from dedl.problems.petab.files import is_petab
 from dedl.results.description import data_sections, describe_data, describe_model, model_sections
 from dedl.results.wording import paragraphs, plain, remarks
 
@@ -32,7 +35,18 @@ class Check(dict[str, Any]):
 
 def check(model: str | Path, data: Source | None = None, **reading: Any) -> Check:
     """Read the files as `estimate` would. Bad input raises the same `InputError`."""
-    system, options = read_model(model).model, Reading(**reading)
+    options = Reading(**reading)
+    if is_petab(model):
+        problem = petab_problem(model, data, options)
+        return checked(problem.model, problem.dataset)
+    if is_sbml(model):
+        if data is not None:
+            raise InputError(
+                f"{model}: SBML is tied to data by a PEtab problem. Check that instead."
+            )
+        file = read_sbml(model)
+        return Check(checked(file.model, None), notes=list(file.notes))
+    system = read_model(model).model
     return checked(system, None if data is None else read_dataset(data, options, Wanted.of(system)))
 
 

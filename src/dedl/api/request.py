@@ -16,7 +16,10 @@ from dedl.data.wanted import Wanted
 from dedl.errors import InputError
 from dedl.models.file import read_model
 from dedl.models.model import Model
+from dedl.models.sbml.file import is_sbml
 from dedl.problems.outcome import Outcome, Progress
+from dedl.problems.petab.files import is_petab
+from dedl.problems.petab.problem import PetabProblem, read_petab
 from dedl.results.settings import METHOD_MODULES, Settings
 from dedl.text import placed
 
@@ -27,16 +30,24 @@ class Problem:
     dataset: Dataset
     settings: Settings
     name: str  # of the files, for messages
+    guess: Mapping[str, float] | None = None  # the first start, if the user asked for one
 
     def export(self) -> dict[str, Any]:
         """All but the settings, so that one reading of the files serves any of them."""
         model = None if self.model is None else self.model.export()
-        return {"model": model, "dataset": self.dataset.export(), "name": self.name}
+        return {
+            "model": model,
+            "dataset": self.dataset.export(),
+            "name": self.name,
+            "guess": self.guess,
+        }
 
     @classmethod
     def restore(cls, stored: Mapping[str, Any], settings: Settings) -> "Problem":
         model = stored["model"] and Model.restore(stored["model"])
-        return cls(model, Dataset.restore(stored["dataset"]), settings, stored["name"])
+        return cls(
+            model, Dataset.restore(stored["dataset"]), settings, stored["name"], stored.get("guess")
+        )
 
     def fit_member(
         self, member: int = 0, progress: Progress | None = None, cores: int | None = None
@@ -47,21 +58,60 @@ class Problem:
         options: dict[str, Any] = {"scheme": settings.scheme, "seed": settings.seed + member}
         if (task, settings.method) == ("estimate", "refined"):
             options |= {"weights": settings.weights, "profile": settings.profile}
-            options |= {"starts": settings.starts, **({"cores": cores} if cores else {})}
+            options |= {
+                "starts": settings.starts or (1 if self.guess else None),
+                **({"cores": cores} if cores else {}),
+            }
+            options |= {"guess": self.guess} if self.guess else {}
         given = [] if self.model is None else [self.model]
         # The matrices are small: more threads are slower, and would change the last digits.
         with placed(self.name), threadpool_limits(1):
             return run(*given, list(self.dataset.experiments), progress=progress, **options)
 
 
-def estimation(source: str | Path, data: Source, settings: Settings, reading: Reading) -> Problem:
+def estimation(
+    source: str | Path, data: Source | None, settings: Settings, reading: Reading
+) -> Problem:
+    if is_petab(source):
+        return _petab_estimation(petab_problem(source, data, reading), str(source), settings)
+    if is_sbml(source):
+        raise InputError(
+            f"{source}: SBML does not say what to estimate. Give a PEtab problem that names it."
+        )
+    if settings.from_nominal:
+        raise InputError("--from-nominal is for a PEtab problem. Leave it out.")
     model = read_model(source).model
+    if data is None:
+        raise InputError(f"{source} is no PEtab problem, so this is also required: DATA.")
     if reason := obstacle(model):
         raise InputError(f"{source}: {reason}")
     dataset = read_dataset(data, reading, Wanted.of(model))
     if reason := obstacle(model, dataset):
         raise InputError(f"{source_name(data)}: {reason}")
     return Problem(model, dataset, settings, f"{source} on {source_name(data)}")
+
+
+def petab_problem(source: str | Path, data: Source | None, reading: Reading) -> PetabProblem:
+    if data is not None or reading != Reading():
+        raise InputError(
+            f"{source} is a PEtab problem, which names its own data. Leave out DATA, and the "
+            "options for reading it."
+        )
+    return read_petab(source)
+
+
+def _petab_estimation(problem: PetabProblem, name: str, settings: Settings) -> Problem:
+    if not problem.model.ranges:
+        raise InputError(f"{name}: no row of the parameter table is to be estimated. Mark one.")
+    if settings.method == "paper" or settings.weights == "equal":
+        flag = "--method paper" if settings.method == "paper" else "--weights equal"
+        raise InputError(f"{name}: {flag} cannot follow a PEtab problem's noise. Leave it out.")
+    guess = problem.nominal_values() if settings.from_nominal else None
+    for key, value in (guess or {}).items():
+        low, high = problem.model.ranges[key]
+        if not low - 1e-6 * abs(low) <= value <= high + 1e-6 * abs(high):
+            raise problem.rows[key].fault("nominalValue", f"it is not in [{low:g}, {high:g}].")
+    return Problem(problem.model, problem.dataset, settings, name, guess)
 
 
 def obstacle(model: Model, dataset: Dataset | None = None) -> str | None:

@@ -15,7 +15,7 @@ from dedl.results.settings import MAX_CORES, Settings, check_whole
 
 def estimate(
     model: str | Path,
-    data: Source,
+    data: Source | None = None,
     *,
     method: str = "refined",
     weights: str = "per-column",
@@ -25,16 +25,18 @@ def estimate(
     ensemble: int = 1,
     starts: int | None = None,
     cores: int | None = None,
+    from_nominal: bool = False,
     progress: Progress | None = None,
     **reading: Any,
 ) -> Fit:
     """Estimate the parameters of `model`, a file or a built-in name, from a file or a frame.
 
+    A PEtab problem needs no `data`, and `from_nominal` starts it from its nominal values.
     `starts` fixes the number of starts, and `cores` how many run at once, by default all that may.
     `progress` is told the stage and the share done. `reading` takes `time`, `columns`, `decimal`,
     `dates`, `time_unit`, `sheet`, `encoding` and `interpolate`. Bad input raises `InputError`.
     """
-    settings = Settings(method, scheme, seed, ensemble, weights, profile, starts)
+    settings = Settings(method, scheme, seed, ensemble, weights, profile, starts, from_nominal)
     if cores is not None:
         check_whole("cores", cores, 1, MAX_CORES)
     return _fit(estimation(model, data, settings, Reading(**reading)), progress, cores)

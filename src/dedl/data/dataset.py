@@ -1,7 +1,7 @@
 """From a user's table to series that a method can fit: cells, then roles, then measurements."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,8 @@ class Dataset:
     notes: tuple[str, ...] = ()  # each choice that was made in reading
     warnings: tuple[str, ...] = ()  # each doubt about the reading, with its remedy
     columns: tuple[Column, ...] = ()  # the role of each, in the table's order
+    # Of a PEtab problem, by parameter: its row, to be written back with the estimate.
+    parameter_table: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
 
     def export(self) -> dict[str, Any]:
         return asdict(self)
@@ -45,6 +47,7 @@ class Dataset:
             tuple(stored["notes"]),
             tuple(stored.get("warnings", ())),
             tuple(Column(**column) for column in stored.get("columns", ())),
+            stored.get("parameter_table", {}),
         )
 
 

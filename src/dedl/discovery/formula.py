@@ -9,7 +9,7 @@ DIGITS = 6
 _WRITTEN = {"tanh": "tanh({0})", "softsign": "({0})/(1 + abs({0}))", "sin": "sin({0})"}
 
 
-def equations(network: Network, theta: Array) -> dict[str, str] | None:
+def equations(network: Network, theta: Array, digits: int = DIGITS) -> dict[str, str] | None:
     """Each state's right-hand side, or None for a field that acts on modes."""
     frame, names = network.frame, (*network.states, *network.inputs)
     if frame.reduces:
@@ -17,7 +17,7 @@ def equations(network: Network, theta: Array) -> dict[str, str] | None:
     gains = np.diag(frame.encoder)
     centre = frame.origin + network.layer.centre / gains
     shifted = [
-        f"({_sum([(1, name), (-origin, '')], 12)})" if origin else name
+        f"({_sum([(1, name), (-origin, '')], max(digits, 12))})" if origin else name
         for name, origin in zip(names, frame.origin, strict=True)
     ]
     sums: list[list[tuple[float, str]]] = [[] for _ in network.states]
@@ -31,13 +31,13 @@ def equations(network: Network, theta: Array) -> dict[str, str] | None:
         if term.activation:
             slopes = inner[:-1] * gains
             bias = inner[-1] - slopes @ (centre - frame.origin)
-            drive = _sum([*zip(slopes, shifted, strict=True), (bias, "")], DIGITS)
+            drive = _sum([*zip(slopes, shifted, strict=True), (bias, "")], digits)
             factors.append(_WRITTEN[term.activation].format(drive))
         weights = outer @ frame.decoder / frame.time_scale * gains[list(term.factors)].prod()
         for parts, weight in zip(sums, weights, strict=True):
             parts.append((weight, "*".join(factors)))
     return {
-        state: _sum(sorted(parts, key=lambda part: (len(part[1]), part[1])), DIGITS)
+        state: _sum(sorted(parts, key=lambda part: (len(part[1]), part[1])), digits)
         for state, parts in zip(network.states, sums, strict=True)
     }
 

@@ -15,6 +15,7 @@ from dedl.data.reading import Reading
 from dedl.errors import InputError
 from dedl.problems.outcome import Estimate
 from dedl.results.ensemble import Ensemble
+from dedl.results.export.petab import parameter_table
 from dedl.results.prediction import predict
 from dedl.results.settings import Settings
 from dedl.results.store import export_outcome, restore_outcome
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 
 ARCHIVE = "fit.npz"
 FILES = ("result.json", "fit.csv", "fit.png", ARCHIVE)
+ESTIMATES = "estimates.tsv"  # of a PEtab problem only
 
 
 class Fit:
@@ -101,6 +103,9 @@ class Fit:
             )
             write_text(result, json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n")
             self._solution().write_csv(table)
+            if rows := self._dataset.parameter_table:
+                estimates = stack.enter_context(replacing(Path(directory) / ESTIMATES))
+                write_text(estimates, parameter_table(rows, self.parameters))
             self.plot(picture)
             members = [self._ensemble.best, *self._ensemble.rivals]
             content = {

@@ -27,6 +27,7 @@ class Settings:
     weights: str = "per-column"
     profile: bool = False
     starts: int | None = None  # None searches until better optima stop appearing
+    from_nominal: bool = False  # a PEtab problem's nominal values are the first start
 
     def __post_init__(self) -> None:
         allowed = {"method": ("refined", "paper"), "weights": ("per-column", "equal")}

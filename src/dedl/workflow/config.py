@@ -160,6 +160,7 @@ class Study(Section):
     weights: str = "per-column"
     profile: bool = False
     starts: int | None = None
+    from_nominal: bool = False
     time: str | None = None
     columns: dict[str, str] = {}
     decimal: str | None = None

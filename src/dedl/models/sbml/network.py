@@ -14,12 +14,20 @@ from dedl.models.sbml.terms import KEYWORDS, Term, Writer, constant, grouped
 from dedl.text import placed
 
 
-def read_network(path: Path, avoid: Collection[str] = (), taken: Collection[str] = ()) -> Network:
-    """An id in `avoid` gets another name, and no name that we make up is in `taken`."""
+def read_network(
+    path: Path,
+    avoid: Collection[str] = (),
+    taken: Collection[str] = (),
+    aliases: Mapping[str, str] | None = None,
+) -> Network:
+    """An id in `avoid` gets another name, and no name that we make up is in `taken`.
+
+    `aliases` names local parameters, by reaction.id.
+    """
     with placed(path):
         document = open_document(path)
         try:
-            return _Reader(document.getModel(), avoid, taken).read()
+            return _Reader(document.getModel(), avoid, taken, aliases or {}).read()
         except RecursionError:
             raise InputError("a function calls itself, or a formula nests too deeply.") from None
 
@@ -32,8 +40,10 @@ def _references(reaction: Any) -> list[tuple[int, Any]]:
 
 
 class _Reader:
-    def __init__(self, model: Any, avoid: Collection[str], taken: Collection[str]) -> None:
-        self.model = model
+    def __init__(
+        self, model: Any, avoid: Collection[str], taken: Collection[str], aliases: Mapping[str, str]
+    ) -> None:
+        self.model, self.aliases = model, aliases
         reactions = list(model.getListOfReactions())
         self.references = [r for x in reactions for _, r in _references(x) if r.isSetId()]
         if model.getLevel() < 3:  # there a reference's id has no value
@@ -42,7 +52,9 @@ class _Reader:
             *model.getListOfSpecies(), *model.getListOfCompartments(),
             *model.getListOfParameters(), *reactions, *self.references,
         ]  # fmt: skip
-        self.writer = Writer([*(element.getId() for element in elements), *avoid, *taken])
+        self.writer = Writer(
+            [*(element.getId() for element in elements), *avoid, *taken, *aliases.values()]
+        )
         self.names: dict[str, str] = {}
         self.notes: list[str] = []
         for element in elements:
@@ -151,10 +163,12 @@ class _Reader:
             self.notes.append(f"The reaction {reaction.getId()} has no kinetic law, so no rate.")
             return "0"
         for x in map(law.getParameter, range(law.getNumParameters())):
-            name = self.writer.fresh(f"{reaction.getId()}_{x.getId()}")
+            name = self.aliases.get(key := f"{reaction.getId()}.{x.getId()}")
+            if not name or name in self.names.values() or name in KEYWORDS:
+                name = self.writer.fresh(key.replace(".", "_"))
             value = x.getValue() if x.isSetValue() else None
             self.quantities[name] = Quantity("local parameter", value)
-            self.names[f"{reaction.getId()}.{x.getId()}"] = name
+            self.names[key] = name
             local[x.getId()] = Term(name)
         return self.term(law, local).text
 

@@ -152,6 +152,8 @@ class Writer:
             return self._gather(operator, [self._gather(operator, group) for group in groups])
         if operator == "plus":
             text = " + ".join(term.text for term in terms).replace(" + -", " - ")
+            if len(text) > 3 * _LONGEST:
+                text = " + ".join(term.within(PRODUCT) for term in terms)
             return self._made(text, SUM, terms)
         if operator == "times":
             texts = [term.within(PRODUCT) for term in terms]

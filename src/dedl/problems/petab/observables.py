@@ -58,7 +58,7 @@ def read_observables(
             formulas[key] = term
         if measured[key]:
             name = key if key != "t" else scope.network.writer.fresh(key)
-            noise = _noise(row, scope, local | {key: Term(name)}, measured[key])
+            noise = _noise(row, scope, local | {key: Term(name)}, measured[key], covariates)
             found[key] = Observable(name, term.text, noise, measured[key], covariates)
     return {key: found[key] for key in rows if key in found}
 
@@ -116,7 +116,13 @@ def _term(value: float | str) -> Term:
     return Term(value) if isinstance(value, str) else constant(value)
 
 
-def _noise(row: Row, scope: Scope, local: Mapping[str, Term], measured: Sequence[Row]) -> Noise:
+def _noise(
+    row: Row,
+    scope: Scope,
+    local: Mapping[str, Term],
+    measured: Sequence[Row],
+    covariates: Mapping[str, list[float | str]],
+) -> Noise:
     stated = row.choice("noiseDistribution", _DISTRIBUTIONS, "normal")
     prefix, _, distribution = stated.rpartition("-")
     scale = row.choice("observableTransformation", ("lin", "log", "log10"), prefix or "lin")
@@ -125,6 +131,10 @@ def _noise(row: Row, scope: Scope, local: Mapping[str, Term], measured: Sequence
     size = scope.formula(row, "noiseFormula", local)
     if (number := as_number(size.text)) is not None and number <= 0:
         raise row.fault("noiseFormula", f"the noise comes to {number:g}. It must be above zero.")
+    for holder, values in covariates.items():
+        for measurement, value in zip(measured, values, strict=True):
+            if size.text == holder and not isinstance(value, str) and value <= 0:
+                raise measurement.fault("noiseParameters", "the noise must be above zero.")
     if scale == "log10":
         size = scope.network.writer.apply("times", [size, Term("ln(10)")])
     for measurement in measured if scale != "lin" else ():

@@ -16,7 +16,6 @@ _REACH = 1e12  # an open end lies this factor beyond the other
 class Parameters:
     values: dict[str, float | Range] = field(default_factory=dict)
     priors: dict[str, Prior] = field(default_factory=dict)
-    nominal: dict[str, float] = field(default_factory=dict)  # of the estimated, where given
     notes: list[str] = field(default_factory=list)
 
 
@@ -46,8 +45,6 @@ def read_parameters(rows: Mapping[str, Row], version: int) -> Parameters:
             found.notes.append(f"{name} is sought in [{bounds[0]:.6g}, {bounds[1]:.6g}].")
         if prior:
             found.priors[name] = prior
-        if row.text("nominalValue"):
-            found.nominal[name] = row.finite("nominalValue")
     if any(row.text("initializationPriorType") for row in rows.values()):
         found.notes.append(
             "Starts are drawn within the bounds; initialization priors are not used."

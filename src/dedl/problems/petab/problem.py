@@ -37,7 +37,6 @@ _COLUMNS = {
 class PetabProblem:
     model: Model
     dataset: Dataset
-    nominal: dict[str, float]  # of estimated parameters; kept apart, since a fit may not see them
     rows: dict[str, Row]  # of the parameter table, by the parameter's name in the model
 
     def nominal_values(self) -> dict[str, float]:
@@ -93,8 +92,10 @@ def read_petab(path: str | Path) -> PetabProblem:
         )
         for label, x in experiments.items()
     )
-    dataset = Dataset(series, TimeAxis("time"), {}, (*notes, *parameters.notes))
-    return PetabProblem(model, dataset, parameters.nominal, rows)
+    table = {name: row.cells for name, row in rows.items()}
+    notes += parameters.notes
+    dataset = Dataset(series, TimeAxis("time"), {}, tuple(notes), parameter_table=table)
+    return PetabProblem(model, dataset, rows)
 
 
 def _read_tables(files: Files) -> dict[str, list[Row]]:
@@ -121,7 +122,10 @@ def _scope(
     ]
     targets = {k for row in tables["condition"] for k in (row.text("targetId"), *row.cells)}
     outputs = sorted(targets & names_in(" ".join(formulas)) - observables.keys())
-    network = read_network(files.model, observables, [*parameters, *outputs])
+    aliases = {
+        row.text("modelEntityId"): row.identifier("petabEntityId") for row in tables["mapping"]
+    }
+    network = read_network(files.model, observables, [*parameters, *outputs], aliases)
     scope = Scope(network, tables["mapping"])
     for key in [*parameters, *outputs]:
         scope.declare(key)

@@ -1,0 +1,30 @@
+"""Write a fit as SBML or as Python."""
+
+from pathlib import Path
+
+from dedl.errors import InputError
+from dedl.results.export.standalone import standalone
+from dedl.results.fit import Fit, load
+from dedl.storage import write_text
+
+
+def export(fit: Fit | str | Path, out: str | Path, *, experiment: str | None = None) -> list[str]:
+    """Write one experiment of a fit, or of a result folder, to a file that needs no dedl.
+
+    `out` ends in .xml or .sbml for SBML, or in .py. Returns the notes that also head the file.
+    """
+    path = Path(out)
+    if (suffix := path.suffix.casefold()) not in (".xml", ".sbml", ".py"):
+        raise InputError(f"{out}: the name must end in .xml for SBML, or in .py for Python.")
+    found = fit if isinstance(fit, Fit) else load(fit)
+    system = standalone(found._ensemble.best, found._dataset.experiments, experiment)
+    if suffix == ".py":
+        from dedl.results.export.python import python_text
+
+        text = python_text(system)
+    else:
+        from dedl.results.export.sbml import sbml_text
+
+        text = sbml_text(system)
+    write_text(path, text)
+    return list(system.remarks)

@@ -1,0 +1,174 @@
+"""Exports, solved by libRoadRunner and by SciPy, against closed forms and the fields themselves."""
+
+import runpy
+from dataclasses import replace
+
+import libsbml
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+from dedl.data.series import DoseRows, Period, Series
+from dedl.discovery.network import Frame, Network
+from dedl.discovery.terms import Layer, Term
+from dedl.errors import InputError
+from dedl.models.inputs import Inputs
+from dedl.models.model import Model
+from dedl.models.parts import Dose, Event
+from dedl.paper.field import LearnedField, glorot_weights
+from dedl.paper.settings import Architecture
+from dedl.problems.outcome import Estimate, FittedRun, Outcome
+from dedl.results.export.python import python_text
+from dedl.results.export.sbml import sbml_text
+from dedl.results.export.standalone import standalone
+
+TIMES = np.linspace(0, 10, 41)
+DECAY = Model({"x": "-k*x"}, {"k": (0.1, 2.0)}, {"x": 0.0})
+
+
+def exported(field, theta=(), initial=None, t0=0.0, **parts):
+    initial = np.zeros(len(field.states)) if initial is None else np.array(initial, float)
+    run = FittedRun(t0, initial, initial[None])
+    outcome = Outcome("estimate", "refined", True, field, np.array(theta), (run,), 0.0, {})
+    series = Series(field.states, np.array([t0]), initial[None], **parts)
+    return standalone(outcome, (series,), None)
+
+
+def by_roadrunner(system, times, tmp_path):
+    roadrunner = pytest.importorskip("roadrunner")
+    text = sbml_text(system)
+    document = libsbml.readSBMLFromString(text)
+    document.checkConsistency()
+    errors = map(document.getError, range(document.getNumErrors()))
+    assert not [error.getMessage() for error in errors if error.isError() or error.isFatal()]
+    runner = roadrunner.RoadRunner(text)
+    runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-10, 1e-12
+    names = [species.getId() for species in document.getModel().getListOfSpecies()]
+    return np.array(runner.simulate(times=list(times), selections=names))
+
+
+def by_python(system, times, tmp_path):
+    (tmp_path / "fit.py").write_text(python_text(system), encoding="utf-8")
+    return runpy.run_path(tmp_path / "fit.py")["solve"](times)
+
+
+@pytest.fixture(params=[by_roadrunner, by_python])
+def agrees(request, tmp_path):
+    def agrees(system, expected, times=TIMES):
+        found = request.param(system, times, tmp_path)
+        np.testing.assert_allclose(found, np.reshape(expected, found.shape), rtol=1e-6, atol=1e-7)
+
+    return agrees
+
+
+def bolus(at, amount=1.0, k=0.5):
+    return amount * np.exp(-k * (TIMES - at)) * (at <= TIMES)
+
+
+def infusion(at, over, amount, k=0.5):
+    run = np.clip(TIMES - at, 0, over)
+    return (
+        amount / over / k * (1 - np.exp(-k * run)) * np.exp(-k * np.maximum(TIMES - at - over, 0))
+    )
+
+
+def test_repeated_doses_and_overlapping_infusions(agrees):
+    doses = Dose("x", "4*k", "0.1", None, "3", 3), Dose("x", "5", "1", "2.6", "2", 2)
+    expected = (
+        sum(bolus(at, 2) for at in (0.1, 3.1, 6.1)) + infusion(1, 2.6, 5) + infusion(3, 2.6, 5)
+    )
+    agrees(exported(replace(DECAY, doses=doses), [0.5]), expected)
+
+
+def test_doses_from_a_table_with_a_lag(agrees):
+    model = replace(DECAY, doses=(Dose("x", "AMT/2", "k/5"),), dose_columns=("AMT",))
+    amounts, durations = np.array([2.0, 4.0, 6.0]), np.array([np.nan, 1.5, np.nan])
+    rows = DoseRows(np.array([0.0, 2.0, 2.0]), {"AMT": amounts}, durations, np.zeros(3, int))
+    agrees(exported(model, [0.5], doses=rows), bolus(0.1) + infusion(2.1, 1.5, 2) + bolus(2.1, 3))
+
+
+def test_a_dose_at_the_start_adds_to_an_estimated_state(agrees):
+    model = replace(DECAY, initial={}, doses=(Dose("x", "2"),))
+    agrees(exported(model, [0.5], [1.0]), bolus(0, 3))
+
+
+def test_an_event_on_the_state_and_a_changed_parameter(agrees):
+    event = Event("x >= 1.1 and not(t > 100)", {"x": "0", "v": "v/2"})
+    model = Model({"x": "v"}, {"v": 1.0}, {"x": 0.0}, events=(event,))
+    starts = np.array([0, 1.1, 3.3, 7.7])
+    lap = np.searchsorted(starts, TIMES, "right") - 1
+    agrees(exported(model), (TIMES - starts[lap]) / 2.0**lap)
+
+
+def test_periods_and_conditions(agrees):
+    model = Model({"x": "c"}, initial={"x": "2*c", "c": 1.0}, conditions=("c",))
+    periods = Period(0.0, {"c": 3.0}), Period(4.1, {"c": "-c", "x": "x + c"})
+    agrees(exported(model, periods=periods), np.where(TIMES < 4.1, 6 + 3 * TIMES, 33.6 - 3 * TIMES))
+
+
+@pytest.mark.parametrize("interpolate", [False, True])
+def test_a_brief_input_is_not_stepped_over(agrees, interpolate):
+    knots, values = np.array([0, 4.0, 4.01, 4.02, 6.0]), np.array([[0], [0], [100], [0], [0.0]])
+    model = Model({"x": "u"}, initial={"x": 0.0}, inputs=("u",))
+    agrees(exported(model, inputs=Inputs(("u",), knots, values, interpolate)), TIMES > 4.01)
+
+
+def test_a_late_start_holds_even_if_the_simulator_starts_at_zero(tmp_path):
+    system = exported(replace(DECAY, initial={"x": 1.0}), [0.5], t0=3.0)
+    expected = np.exp(-0.5 * np.maximum(TIMES - 3, 0))
+    np.testing.assert_allclose(by_roadrunner(system, TIMES, tmp_path)[:, 0], expected, rtol=1e-6)
+    np.testing.assert_allclose(by_python(system, TIMES[12:], tmp_path)[:, 0], expected[12:])
+
+
+def solved(field, theta, initial):
+    def slope(t, x):
+        return field(t, x, theta)
+
+    return solve_ivp(slope, (0, 10), initial, "DOP853", TIMES, rtol=1e-11, atol=1e-12).y.T
+
+
+def test_every_function_under_awkward_names(agrees):
+    equations = {
+        "γ": "atan2(sin(t), lambda - t) + max(γ, 1, time)/9 - γ*abs(γ)^1.5 + heaviside(t - 3)",
+        "time": "piecewise(1, t > 2 or γ < -9, -1/(1 + x^2)) + mod(t, 4)/sqrt(9 + t) - time",
+        "x": "tanh(x) - log10(2 + t) + asinh(γ) - pow(2, -x) + acos(1/(2 + t)) + factorial(np)/x",
+    }
+    model = Model(equations, {"lambda": 1.5, "np": 3.0})
+    agrees(exported(model, [], [1, 0, 1]), solved(model, np.empty(0), [1, 0, 1]))
+
+
+@pytest.mark.parametrize("modes", [2, 1])
+def test_a_discovered_network(agrees, modes):
+    rng = np.random.default_rng(1)
+    basis = np.diag([2.0, 0.5]) if modes == 2 else np.array([[0.6], [0.8]])
+    frame = Frame(np.array([0.0, 3.0]), basis, np.linalg.pinv(basis), 2.0)
+    terms = Term(), Term((0,)), Term((), "tanh"), Term((0,), "softsign"), Term((modes - 1,), "sin")
+    layer = Layer(terms, rng.normal(size=modes))
+    field = Network(("prey (kg)", "y"), (), frame, layer, np.zeros(2), np.ones(2))
+    theta = 0.3 * rng.normal(size=len(terms) * (2 * modes + 1))
+    agrees(exported(field, theta, [1, 2]), solved(field, theta, [1, 2]))
+
+
+def test_the_papers_network(agrees):
+    rng = np.random.default_rng(2)
+    architecture = Architecture(2, 5, skip=True)
+    field = LearnedField(("v", "w"), architecture, np.array([0.5, -1]), np.array([2.0, 3]))
+    theta = glorot_weights(field.shapes, rng)
+    theta += 0.1 * rng.normal(size=theta.shape)
+    agrees(exported(field, theta, [1, 2]), solved(field, theta, [1, 2]))
+
+
+def test_each_experiment_has_its_own_values_and_a_label_stays_text(tmp_path):
+    labels = "a", '"""\nraise SystemExit <b>'
+    runs = (FittedRun(0.0, np.ones(1), np.ones((1, 1))),) * 2
+    estimates = {f"k[{label}]": Estimate(k) for label, k in zip(labels, (0.5, 1.5), strict=True)}
+    model = replace(DECAY, initial={"x": 1.0}, per_experiment=("k",))
+    outcome = Outcome("estimate", "refined", True, model, np.ones(1), runs, 0.0, {}, estimates)
+    series = tuple(Series(("x",), TIMES[:1], np.ones((1, 1)), label=label) for label in labels)
+    system = standalone(outcome, series, labels[1])
+    for solver in (by_python, by_roadrunner):
+        np.testing.assert_allclose(
+            solver(system, TIMES, tmp_path)[:, 0], bolus(0, k=1.5), atol=1e-7
+        )
+    with pytest.raises(InputError, match="no experiment 'b'"):
+        standalone(outcome, series, "b")
