@@ -215,12 +215,13 @@ def _add_solving(parser: argparse.ArgumentParser) -> None:
 
 def _add_reading(parser: argparse.ArgumentParser, interpolate: bool) -> None:
     add = parser.add_argument_group("reading a data file").add_argument
-    add("--time", metavar="HEADER", help="the time column (default: t, time, or the first)")
+    add("--time", metavar="HEADER", help="the time column, or several joined by + (default: found)")
+    add("--time-format", choices=CHOICES["time_format"], help="where 0930 or 2:00 is in doubt")
     add("--column", dest="columns", action=_Assignments, metavar="NAME=HEADER",
-        help="the column of a state, an input or the experiment; may be repeated")  # fmt: skip
+        help="the column of a name in the model, or of experiment, variable or value")  # fmt: skip
     add("--decimal", choices=CHOICES["decimal"], help="the decimal mark, where 1,234 is in doubt")
     add("--dates", choices=CHOICES["dates"], help="the order, where 01/02/2024 is in doubt")
-    add("--time-unit", choices=CHOICES["time_unit"], help="to count dates and clock times in")
+    add("--time-unit", choices=CHOICES["time_unit"], help="to count time in")
     add("--sheet", metavar="NAME", help="of a workbook (default: the first with numbers)")
     add("--encoding", metavar="NAME", help="of a text file that is not Unicode, such as cp1251")
     if interpolate:

@@ -95,7 +95,7 @@ def _leaders(records: Records, alike: list[Array]) -> Array:
 
 
 def _with_values(rows: Array, values: Array, times: Array, label: str) -> Array:
-    kept = np.isfinite(values).any(axis=1)
+    kept = np.isfinite(values).sum(axis=1) > 0
     if not kept.any():
         where = f" in the experiment '{label}'" if label else ""
         raise InputError(f"no state has a value{where}. Add the measurements, or delete its rows.")

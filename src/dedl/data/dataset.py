@@ -9,14 +9,16 @@ import numpy as np
 from dedl.data.assembly import Records, assemble
 from dedl.data.dosing import Codes, read_dosing
 from dedl.data.experiments import group_rows
+from dedl.data.faults import refuse_faults
 from dedl.data.measurements import check_covariates, read_given, read_measured
 from dedl.data.reading import Reading
 from dedl.data.remarks import Remarks
 from dedl.data.roles import Column, assign_roles
+from dedl.data.scene import Scene
 from dedl.data.series import Series
-from dedl.data.slips import find_slips
+from dedl.data.slips import choices, find_slips
 from dedl.data.table import Source, is_frame, read_table
-from dedl.data.timeline import TimeAxis, read_timeline, timed_rows
+from dedl.data.timeline import TimeAxis, Timeline, timed_rows
 from dedl.data.wanted import Wanted
 from dedl.errors import InputError
 from dedl.text import placed
@@ -56,7 +58,7 @@ def source_name(source: Source) -> str:
 
 
 def read_dataset(source: Source, reading: Reading, wanted: Wanted) -> Dataset:
-    with placed(source_name(source)):
+    with placed(source_name(source)), np.errstate(all="ignore"):
         dataset = _read(source, reading, wanted, measure=True)
     if len(dataset.experiments) == 1:
         return replace(dataset, experiments=(replace(dataset.experiments[0], label=""),))
@@ -71,7 +73,7 @@ def read_schedule(
     Dates are counted as on the axis `like`.
     """
     optional = frozenset(wanted.given) - frozenset(wanted.inputs)
-    with placed(source_name(source)):
+    with placed(source_name(source)), np.errstate(all="ignore"):
         return _read(source, reading, replace(wanted, optional=optional), measure=False, like=like)
 
 
@@ -81,11 +83,14 @@ def _read(
     remarks = Remarks()
     usual = like.header if like else None
     names = [*(wanted.outputs or ()), *wanted.given, *reading.columns.values()]
-    table = read_table(source, reading, [*names, reading.time or usual or "t"], remarks)
+    table = read_table(
+        source, reading, [*names, "experiment", *(reading.time or usual or "t").split("+")], remarks
+    )
     roles = assign_roles(table, reading, wanted, measure, usual, remarks)
     outputs = tuple(wanted.outputs or roles.measured) if measure else ()
     if wanted.outputs is None and len(outputs) > MAX_STATES:
         raise InputError(f"there are more than the limit of {MAX_STATES} states.")
+    refuse_faults(table, roles, remarks)
 
     codes, given = Codes(table, roles.codes), read_given(table, roles)
     dosing = read_dosing(codes, given, wanted, remarks)
@@ -98,13 +103,15 @@ def _read(
         needed |= np.isfinite(given[name])
     rows = timed_rows(table, roles, needed)
     groups = group_rows(table, roles.experiment, rows, given, wanted, remarks)
-    times, axis = read_timeline(table, roles, reading, groups, like, remarks)
+    times, axis = Timeline(table, roles, reading, wanted, rows, groups, like, remarks).read()
 
     records = Records(np.asarray(table.places), times, groups, given, dosing, measured)
     experiments = assemble(records, outputs, wanted, reading.interpolate, roles.long and measure)
     if measure:
-        find_slips(table, roles, wanted, records, axis, experiments, remarks)
-    columns = roles.describe(table, wanted)
+        scene = Scene(table, roles, reading, wanted, records, axis, experiments)
+        remarks.notes.extend(choices(scene))
+        remarks.warnings.extend(find_slips(scene))
+    columns = roles.describe(wanted)
     units = {column.name: column.unit for column in columns if column.name and column.unit}
     notes, warnings = tuple(remarks.notes), tuple(remarks.warnings)
     return Dataset(tuple(experiments), axis, units, notes, warnings, columns)

@@ -16,7 +16,7 @@ from dedl.errors import InputError
 
 MAX_DOSES = 1_000_000
 
-SAMPLE_CODES = ("EVID", "MDV", "CENS")  # they mean the same whatever the model
+SAMPLE_CODES = ("EVID", "MDV", "CENS", "DVID", "YTYPE")  # they mean the same whatever the model
 DOSE_CODES = ("RATE", "DUR", "TINF", "II", "ADDL", "SS", "CMT")
 
 
@@ -45,7 +45,7 @@ class Codes:
         if "CMT" in self.columns:
             places = {"0": 0} | {str(i): i for i in range(1, len(states) + 1)}
             places |= {state: i for i, state in enumerate(states, 1)}
-            for row in np.flatnonzero(rows):
+            for row in np.flatnonzero(rows).tolist():
                 cell = self.table.columns[self.columns["CMT"]][row]
                 found[row] = 0 if is_missing(cell) else places.get(cell.removesuffix(".0"), -1)
             listed = ", ".join(f"{i} is {state}" for i, state in enumerate(states[:20], 1))
@@ -117,7 +117,7 @@ def read_dosing(
     too_many = np.cumsum(np.minimum(repeats, MAX_DOSES) + gives) > MAX_DOSES
     if too_many.any():
         raise InputError(
-            f"row {codes.table.places[too_many.argmax()]}: there are more than the limit of "
+            f"row {codes.table.places[int(too_many.argmax())]}: there are more than the limit of "
             f"{MAX_DOSES:,} doses."
         )
     compartments = codes.compartments(wanted.states, gives)

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from dedl.arrays import Array
-from dedl.data.numbers import is_missing
 from dedl.data.remarks import Remarks
 from dedl.data.table import Table
 from dedl.data.wanted import Wanted
@@ -49,18 +48,12 @@ def split_by(keys: Array) -> list[Array]:
 def _by_label(table: Table, column: int, rows: Array) -> dict[str, Array]:
     groups: dict[str, list[int]] = {}
     for row, label in zip(rows.tolist(), table.cells(column, rows), strict=True):
-        if label in ("", "nan", "<NA>", ".") and is_missing(label):
+        if label in ("", "nan", "<NA>", "."):
             raise InputError(
                 f"{table.place(row, column)}: the experiment's name is missing. Repeat it in "
                 "every row."
             )
         groups.setdefault(label, []).append(row)
-    for label, (row, *others) in groups.items():
-        if not others and re.fullmatch(r"(?i)(?:(?:grand )?totals?|sum|mean|average):?", label):
-            raise InputError(
-                f"row {table.places[row]}: '{label}' looks like a summary of the other rows. "
-                "Delete the row, or give that experiment another name."
-            )
     labels = sorted(groups, key=lambda label: re.sub(r"\d+", lambda m: m[0].zfill(20), label))
     return {label: np.array(groups[label]) for label in labels}
 

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 
 from dedl.data.clock import CLOCK, DATE, stamp_kind
@@ -13,6 +13,7 @@ from dedl.errors import InputError
 MAX_ROWS = 2_000_000
 MAX_CELLS = 10_000_000
 MAX_COLUMNS = 5000
+MAX_CELL = 100_000  # characters
 SAMPLE_ROWS = 400  # enough to reach past any preamble
 SPACES = " "
 
@@ -24,39 +25,63 @@ _SEPARATORS = ("\t", ";", "|", ",", SPACES)  # on a tie, the one least likely to
 _SPACED_CELL = re.compile(
     rf'"([^"]*)"|((?:{DATE}) {CLOCK}|{CLOCK})(?!\S)|(\S+(?: [(\[][^()\[\]]*[)\]])?)', re.IGNORECASE
 )
+_OTHER_FORMATS = {
+    r"<(?:!doctype html|html|table|head|meta|body|div|style)\b": "HTML",
+    r"<\?xml|<workbook\b": "XML",
+    r"mime-version:": "HTML",
+    r"%pdf-": "PDF",
+    r"\{\\rtf": "rich text",
+    r'\[?\s*\{\s*"': "JSON",
+}
 
 
 @dataclass(frozen=True)
 class Grid:
     rows: list[Row]  # neither blank nor comments
-    comments: list[Row]  # without their marks; one may be the header
-    spaced: bool = False  # only white space parts the cells, so none can be left empty
-    notes: tuple[str, ...] = ()
+    comments: list[Row]  # with their marks, which may turn out to be part of a cell
+    separator: str = ""  # none in a workbook
+    widths: dict[int, int] = field(default_factory=dict)  # of the first rows, with empty cells
 
 
 def is_value(cell: str) -> bool:
-    return bool(meanings(cell) or stamp_kind(cell))
+    """A number, a time, a bound or a formula, as opposed to a word."""
+    if len(cell) > 400:
+        return False
+    formula = re.match(r"=[\w(+-]", cell)
+    return bool(meanings(cell.lstrip("<>≤≥ ")) or stamp_kind(cell) or formula)
 
 
 def split_text(text: str) -> Grid:
-    check_size(rows=text.count("\n"))
+    for opening, name in _OTHER_FORMATS.items():
+        if re.match(opening, text[:1000].lstrip(), re.IGNORECASE):
+            raise InputError(
+                f"this is {name}, whatever the file's name says. Open it in a spreadsheet, and "
+                "save it as xlsx or CSV."
+            )
+    check_size(rows=text.count("\n") + (not text.endswith("\n")))
     lines = text.split("\n")
-    declared = re.fullmatch(r'"?sep=(.)"?\s*', lines[0])
-    comments = []
-    for i, line in enumerate(lines):
-        if mark := COMMENT.match(line):
-            comments.append((i + 1, line[mark.end() :]))
-        if mark or (declared and i == 0):
-            lines[i] = ""
-    separator = declared[1] if declared else _find_separator(lines)
+    if declared := re.fullmatch(r'"?sep=([^"\n])"?\s*', lines[0]):
+        lines[0] = ""
+    comments = [(i + 1, line) for i, line in enumerate(lines) if COMMENT.match(line)]
+    for place, _ in comments:
+        lines[place - 1] = ""
+    plain = any(re.search(r"\d", line) for line in islice(filter(None, lines), 1, SAMPLE_ROWS))
+    sampled = lines if plain else [*lines[:SAMPLE_ROWS], *[line for _, line in comments]]
+    separator = declared[1] if declared else _find_separator(sampled)
     if separator != SPACES:
         check_size(cells=text.count(separator))
+        if wide := [line for line in lines if line.count(separator) >= MAX_COLUMNS]:
+            check_size(columns=re.sub(r'"[^"]*"', "", wide[0]).rstrip(separator).count(separator))
+    elif len(text) > 2 * MAX_CELLS:
+        check_size(cells=sum(len(line.split(maxsplit=MAX_CELLS)) for line in lines) // 2)
+    widths: dict[int, int] = {}
+    rows = collect(_split(lines, separator), widths)
     remarks = [
         (place, cells)
-        for place, line in comments[:SAMPLE_ROWS]
-        for _, cells in _split([line[:100_000]], separator, strict=False)
+        for place, line in comments
+        for _, cells in islice(_split([line[:MAX_CELL]], separator, strict=False), 1)
     ]
-    return Grid(collect(_split(lines, separator)), remarks, spaced=separator == SPACES)
+    return Grid(rows, collect(remarks, widths), separator, widths)
 
 
 def check_size(rows: int = 0, columns: int = 0, cells: int = 0) -> None:
@@ -67,14 +92,17 @@ def check_size(rows: int = 0, columns: int = 0, cells: int = 0) -> None:
         )
 
 
-def collect(rows: Iterable[Row]) -> list[Row]:
+def collect(rows: Iterable[Row], widths: dict[int, int]) -> list[Row]:
     """The rows that hold anything, less their empty last cells."""
-    kept, count = [], 0
+    kept: list[Row] = []
+    count = 0
     for place, cells in rows:
         count += len(cells)
+        if cells and len(kept) < SAMPLE_ROWS:
+            widths[place] = len(cells)
         while cells and not cells[-1]:
             cells.pop()
-        check_size(place, len(cells), count)
+        check_size(place if cells else 0, len(cells), count)
         if cells:
             kept.append((place, cells))
     return kept
@@ -83,18 +111,21 @@ def collect(rows: Iterable[Row]) -> list[Row]:
 def _split(lines: list[str], separator: str, strict: bool = True) -> Iterator[Row]:
     if separator == SPACES:
         for place, line in enumerate(lines, 1):
-            matches = islice(_SPACED_CELL.finditer(line), MAX_COLUMNS + 1)
+            if not re.search(r'[":(\[]', line):
+                yield place, line.split(maxsplit=MAX_COLUMNS)
+                continue
+            matches = islice(_SPACED_CELL.finditer(line[: 10 * MAX_CELL]), MAX_COLUMNS + 1)
             yield place, [match[match.lastindex or 0].strip() for match in matches]
         return
     # The empty last line shows up a quote left open, which would swallow the rest of the file.
-    ended = [f"{line}\n" for line in [*lines, ""]]
+    ended = (f"{line}\n" for line in [*lines, ""])
     reader, place = csv.reader(ended, delimiter=separator, skipinitialspace=True), 1
     try:
         for cells in reader:
             if strict and reader.line_num > place:  # a cell of several lines, or a stray quote
                 inside = [line for cell in cells for line in cell.split("\n")[1:]]
                 numbers = [sum(map(is_value, line.split(separator))) for line in inside]
-                if reader.line_num == len(ended) or max(numbers, default=0) > 1:
+                if reader.line_num > len(lines) or max(numbers, default=0) > 1:
                     raise csv.Error
             yield place, [" ".join(cell.split()) for cell in cells]
             place = reader.line_num + 1
@@ -107,23 +138,32 @@ def _split(lines: list[str], separator: str, strict: bool = True) -> Iterator[Ro
 
 def _find_separator(lines: list[str]) -> str:
     """The separator that splits most rows, and leaves the fewest values stuck together."""
-    filled = [line for line in lines if line.strip()]
-    sample = [line[:2000] for line in filled[:SAMPLE_ROWS] if re.search(r"\d", line)][-40:]
-    splits = {
-        separator: [
-            cells for line in sample for _, cells in islice(_split([line], separator, False), 1)
-        ]
-        for separator in _SEPARATORS
-    }
+    filled = [line[:2000] for line in islice(filter(str.strip, lines), SAMPLE_ROWS)]
+    sample = [line for line in filled if re.search(r"\d", line)][-40:]
+
+    def split(texts: list[str], separator: str) -> list[list[str]]:
+        return [row[1] for text in texts for row in islice(_split([text], separator, False), 1)]
+
+    splits = {separator: split(sample, separator) for separator in _SEPARATORS}
 
     def faults(separator: str) -> tuple[bool, int]:
         rows = splits[separator]
         stuck = sum(_is_stuck(cell) for cells in rows for cell in cells)
         return not any(len(cells) > 1 for cells in rows), stuck + sum(len(c) < 2 for c in rows)
 
+    def fits_header(separator: str) -> bool:
+        """It gives the rows of numbers one width, which a row of words has too."""
+        widths = {len(cells) for cells in splits[separator][len(sample) // 2 :]}
+        return (len(widths) == 1 and widths != {1}) and any(
+            len(cells) in widths and not any(map(is_value, cells)) and not _is_stuck(cells[0])
+            for cells in split(filled[:40], separator)
+        )
+
     best = min(_SEPARATORS, key=faults)
+    if best == SPACES and not fits_header(SPACES):  # the spaces are inside cells, as in "2 h"
+        best = next(filter(fits_header, _SEPARATORS), best)
     if best == "\t" and any("" in cells[:-1] for cells in splits[best]):
-        counts = {len(cells) for _, cells in _split(filled[:SAMPLE_ROWS], SPACES)}
+        counts = {len(cells) for cells in split(filled, SPACES)}
         if len(counts) == 1:  # no cell is missing: runs of tabs only line up the columns
             return SPACES
     return best

@@ -8,6 +8,8 @@ import numpy as np
 
 from dedl.arrays import Array
 from dedl.data.dosing import Codes
+from dedl.data.headers import flag
+from dedl.data.numbers import is_missing
 from dedl.data.remarks import Remarks
 from dedl.data.roles import Roles
 from dedl.data.table import Table
@@ -60,7 +62,22 @@ def read_measured(
                 remarks.notes.append(f"Took {name} = 0 in the rows of doses as no measurement.")
                 kept &= ~both
         measured[name] = Measured(rows[kept], values[kept], censored[kept])
+    if len(measured) == 1 and not roles.long:
+        _check_one_quantity(table, codes, *next(iter(measured.items())))
     return measured
+
+
+def _check_one_quantity(table: Table, codes: Codes, name: str, part: Measured) -> None:
+    for code in codes.columns.keys() & {"CMT", "DVID", "YTYPE"}:
+        column = codes.columns[code]
+        kinds = sorted({x for x in table.cells(column, part.rows) if not is_missing(x)} - {"0"})
+        if len(kinds) > 1:
+            raise InputError(
+                f"the samples of {name} have {code} {kinds[0][:20]} and {kinds[1][:20]}, so they "
+                "are of different quantities. Give the model an observable for each, and pair "
+                f"them: {flag('variable', table.title(column))} --column NAME={kinds[0][:20]} and "
+                "so on."
+            )
 
 
 def check_covariates(

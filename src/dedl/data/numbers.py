@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -29,6 +29,24 @@ _TO_PYTHON = {
 }
 _PLAIN_COLUMN = re.compile(r"[-+0-9.eE]*")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}\.[0-9]{3}")
+_USUAL_GAPS = frozenset(["", ".", "NA", "NaN", "nan"])
+_REMEDIES = [
+    (
+        r"=.+",
+        "It is a formula with no stored result. Open the file in a spreadsheet and save it, so "
+        "that the formulas are computed.",
+    ),
+    (r".*\d ?(?:±|\+/?-) ?\d.*", "Give the value and its error a column each."),
+    (r"[<>≤≥].*", "Only a measurement in a fit of a model may be a bound. Empty the cell."),
+    (
+        r"[-+]?[\d.,]+ ?(?:[%°]|[^\W\d_])[^\d]*",
+        "Write the number alone; a unit goes in the header, and must be the same in every row.",
+    ),
+]
+
+
+class Stored(str):
+    """The text of what a workbook or a frame holds as a number, whose point is never in doubt."""
 
 
 def is_missing(cell: str) -> bool:
@@ -37,6 +55,8 @@ def is_missing(cell: str) -> bool:
 
 def meanings(cell: str) -> dict[str, float]:
     """The cell's value under each decimal mark that makes it a number."""
+    if isinstance(cell, Stored):
+        return dict.fromkeys(_NOTATIONS, float(cell))
     cell = cell.translate(_AS_ASCII)
     return {
         mark: float(cell.translate(_TO_PYTHON[mark]))
@@ -51,54 +71,71 @@ def marks_shown(cells: Iterable[str]) -> set[str]:
 
 
 def read_numbers(
-    cells: Sequence[str], places: Sequence[int], header: str, decimal: str | None, shown: set[str]
+    cells: Sequence[str],
+    place: Callable[[int], str],
+    decimal: str | None,
+    shown: Callable[[], set[str]],
 ) -> Array:
-    """A column, with NaN where it is missing. `shown` are the marks that its table proves."""
-    points = decimal == "point" or (decimal is None and shown != {"comma"})
-    if points and (plain := _plain_numbers(cells)) is not None:
-        if decimal is None and (i := _thousands_point(cells, plain)) is not None:
-            raise InputError(f"row {places[i]}, column '{header}': {_ambiguity(cells[i])}")
-        return plain
+    """A column, with NaN where it is missing. `shown` gives the marks that its table proves."""
+    if decimal != "comma" and (plain := _plain_numbers(cells)) is not None:
+        dotted = [] if decimal else _maybe_thousands(cells)
+        if not dotted or shown() == {"point"}:
+            return plain
+        if shown() != {"comma"}:
+            if _smoother_in_thousands(plain, dotted):
+                raise InputError(f"{place(dotted[0])}: {_ambiguity(cells[dotted[0]])}")
+            return plain
     grouped = marks_shown(cell for cell in cells if cell.count(",") + cell.count(".") > 1)
     settled = decimal or (next(iter(grouped)) if len(grouped) == 1 else None)
-    values = np.full(len(cells), np.nan)
+    values, commas = np.full(len(cells), np.nan), shown() == {"comma"}
     for i, cell in enumerate(cells):
         if not is_missing(cell):
             try:
-                values[i] = _value(cell, settled, shown == {"comma"})
+                values[i] = _value(cell, settled, commas)
             except InputError as error:
-                raise InputError(f"row {places[i]}, column '{header}': {error}") from None
+                raise InputError(f"{place(i)}: {error}") from None
     return values
 
 
 def _plain_numbers(cells: Sequence[str]) -> Array | None:
     """The usual column, converted many times faster than cell by cell."""
-    if not _PLAIN_COLUMN.fullmatch("".join(cells)):
+    if not _PLAIN_COLUMN.fullmatch("".join([cell for cell in cells if cell not in _USUAL_GAPS])):
         return None
     try:
-        values = np.array([float(cell or "nan") for cell in cells])
+        values = np.array([math.nan if cell in _USUAL_GAPS else float(cell) for cell in cells])
     except ValueError:
         return None
     return None if np.isinf(values).any() else values
 
 
-def _thousands_point(cells: Sequence[str], values: Array) -> int | None:
-    """Where counts such as 870, 954, 1.107 first reach what may be a thousand."""
-    dotted = [i for i, cell in enumerate(cells) if "." in cell]
-    if not dotted or not all(_GROUPED.fullmatch(cells[i]) for i in dotted):
-        return None
+def _maybe_thousands(cells: Sequence[str]) -> list[int]:
+    """The cells such as 1.107."""
+    return [
+        i
+        for i, cell in enumerate(cells)
+        if cell[-4:-3] == "." and _GROUPED.fullmatch(cell) and not isinstance(cell, Stored)
+    ]
+
+
+def _smoother_in_thousands(values: Array, dotted: list[int]) -> bool:
+    """As 88, 240, 1.107, 2.950 is, and 100, 36.788, 4.979 is not."""
     whole = np.abs(np.delete(values, dotted))
-    hundreds = np.unique(whole[whole >= 100])
-    return dotted[0] if len(hundreds) > 1 and hundreds[-1] < 1000 else None
+    whole = whole[whole > 0]
+    if not len(whole) or whole.max() >= 1000 or np.any(whole % 1):
+        return False
+    larger = values.copy()
+    larger[dotted] *= 1000
+    small, large = (np.log(np.abs(x[np.abs(x) > 0])) for x in (values, larger))
+    in_any_order = len(np.unique(whole)) > 1 and np.ptp(large) < np.ptp(small)
+    return bool(in_any_order or np.abs(np.diff(large)).sum() < np.abs(np.diff(small)).sum())
 
 
 def _value(cell: str, settled: str | None, commas_elsewhere: bool) -> float:
     found = meanings(cell)
     if not found or not all(map(math.isfinite, found.values())):
-        raise InputError(
-            f"'{cell[:40]}' is not a finite number. Correct it, or leave the cell empty if the "
-            "value is missing."
-        )
+        usual = "Correct it, or leave the cell empty if the value is missing."
+        remedy = next((text for form, text in _REMEDIES if re.fullmatch(form, cell[:200])), usual)
+        raise InputError(f"'{cell[:40]}' is not a finite number. {remedy}")
     if len(set(found.values())) == 1:
         return next(iter(found.values()))
     if settled:

@@ -1,29 +1,33 @@
-"""Decide which column is the time, which the experiment, and which each state and input."""
+"""Decide what each column is: the time, the experiment, a measurement, or something given."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from dedl.arrays import Array
-from dedl.data.clock import stamp_kind
+from dedl.data import words
 from dedl.data.dosing import DOSE_CODES, SAMPLE_CODES
-from dedl.data.grid import is_value
-from dedl.data.headers import EXACT, LOOSE, match_headers, split_unit
-from dedl.data.numbers import meanings
+from dedl.data.evidence import Evidence, Timelike
+from dedl.data.headers import EXACT, LOOSE, Spelling, flag, loose, match_headers, split_unit
+from dedl.data.long import Long, find_value, find_variable, labels_of
 from dedl.data.reading import Reading
 from dedl.data.remarks import Remarks
 from dedl.data.table import Table
+from dedl.data.time_choice import choose_time, with_parts
 from dedl.data.wanted import Wanted
 from dedl.errors import InputError, suggest
 
-EXPERIMENT = "experiment"
+EXPERIMENT, VARIABLE, VALUE = "experiment", "variable", "value"
 
 
 @dataclass(frozen=True)
 class Column:
-    """How a column was read. `role` is time, experiment, measured, input, condition, covariate,
-    dose, code (of a NONMEM table), variable or value (of a long table), or ignored."""
+    """How a column was read.
+
+    `role` is time, experiment, measured, input, condition, covariate, dose, code (of a NONMEM
+    table), variable or value (of a long table), or ignored.
+    """
 
     header: str
     role: str
@@ -46,7 +50,8 @@ class Place:
 class Roles:
     """Positions of columns in a table."""
 
-    time: tuple[int, ...]  # two where the day and the clock time are apart
+    evidence: list[Evidence]  # for every column
+    time: tuple[int, ...]  # several where the day and the clock time are apart
     experiment: int | None
     measured: dict[str, Place]  # those that the table has
     given: dict[str, Place]
@@ -58,21 +63,57 @@ class Roles:
     def long(self) -> bool:
         return self.variable is not None
 
-    def describe(self, table: Table, wanted: Wanted) -> tuple[Column, ...]:
+    def describe(self, wanted: Wanted) -> tuple[Column, ...]:
         roles: dict[int | None, tuple[str, str]] = dict.fromkeys(self.ignored, ("ignored", ""))
         roles |= dict.fromkeys(self.codes.values(), ("code", ""))
         roles |= dict.fromkeys(self.time, ("time", ""))
-        roles |= {self.experiment: ("experiment", ""), self.variable: ("variable", "")}
+        roles |= {self.experiment: (EXPERIMENT, ""), self.variable: (VARIABLE, "")}
         given = wanted.given
         for name, place in (self.measured | self.given).items():
             whole = place.rows is None
-            roles[place.column] = (given.get(name, "measured"), name) if whole else ("value", "")
+            roles[place.column] = (given.get(name, "measured"), name) if whole else (VALUE, "")
         columns = []
-        for i, header in enumerate(table.headers):
-            if i in roles:
-                unit = split_unit(header)[1] if header != roles[i][1] else ""
-                columns.append(Column(table.title(i), *roles[i], "" if unit == "t" else unit))
+        for each in self.evidence:
+            if each.column in roles:
+                role, name = roles[each.column]
+                within_name = each.title == name != each.name
+                unit = "" if within_name or each.unit == "t" else each.unit
+                columns.append(Column(each.title, role, name, unit))
         return tuple(columns)
+
+
+class _Claims:
+    """The columns that have a role so far. Surer evidence claims first."""
+
+    def __init__(self, table: Table) -> None:
+        self.evidence = [Evidence(table, i) for i in range(len(table.headers))]
+        self.titles = [each.title for each in self.evidence]
+        self.names: dict[str, int] = {}  # of the model
+        self.parts: dict[str, int] = {}  # of the table: experiment, variable, value and codes
+        self.time: tuple[int, ...] = ()
+
+    @property
+    def taken(self) -> set[int]:
+        return {*self.names.values(), *self.parts.values(), *self.time}
+
+    @property
+    def free(self) -> list[Evidence]:
+        taken = self.taken
+        return [each for each in self.evidence if each.column not in taken]
+
+    def match(
+        self, names: Sequence[str], tests: list[Spelling], spare: Sequence[int] = ()
+    ) -> dict[str, int]:
+        waiting = [name for name in names if name not in self.names and name not in self.parts]
+        return match_headers(waiting, self.titles, {*self.taken, *spare}, tests)
+
+    def find(self, header: str) -> int | None:
+        return match_headers([header], self.titles, (), EXACT + LOOSE).get(header)
+
+    def named(self, header: str) -> int:
+        if (column := self.find(header)) is None:
+            raise InputError(f"there is no column '{header}'. {suggest(header, self.titles)}")
+        return column
 
 
 def assign_roles(
@@ -83,140 +124,186 @@ def assign_roles(
     usual: str | None,
     remarks: Remarks,
 ) -> Roles:
-    states, inputs = wanted.outputs if measure else wanted.outputs or (), list(wanted.given)
-    if usual in table.headers and not reading.time:
-        reading = replace(reading, time=usual)
-    titles = [table.title(i) for i in range(len(table.headers))]
-    names = [*(reading.columns if states is None else states), *inputs]
-    found: dict[str, int] = {}
-    for name, header in reading.columns.items():
-        if name not in (*names, EXPERIMENT, "variable", "value"):
-            raise InputError(f"--column names '{name}', which is not used. {suggest(name, names)}")
-        found[name] = _named(header, titles)
-    time = _named(reading.time, titles) if reading.time else None
-    if len({*found.values(), time}) <= len(found):
-        raise InputError("--column and --time give one column two roles. Give each its own.")
-
-    def match(wanted: Sequence[str], tests: list) -> dict[str, int]:
-        taken = [*found.values(), *([] if time is None else [time])]
-        return match_headers([name for name in wanted if name not in found], titles, taken, tests)
+    """Only to `measure` does it need a measurement. `usual` is the time's header in a fit."""
+    claims = _Claims(table)
+    discovering = wanted.outputs is None and measure
+    chosen = [name for name in reading.columns if name not in (EXPERIMENT, VARIABLE, VALUE)]
+    outputs = [*(wanted.outputs or ())] + [
+        x for x in chosen if discovering and x not in wanted.given
+    ]
+    names = [*outputs, *wanted.given]
+    renamed = _claim_as_told(claims, reading, names, usual)
 
     # A state T must neither take the time column t, nor lose its own column to the time.
-    found |= match(names, EXACT)
-    if time is None:
-        time = match(["t"], EXACT).get("t")
-    if time is None:
-        time = match(["time"], EXACT + LOOSE).get("time")
-    found |= match([*names, EXPERIMENT], LOOSE)
-    codes = match([*SAMPLE_CODES, *(DOSE_CODES if wanted.doses else ())], EXACT + LOOSE)
-    codes = {name: i for name, i in codes.items() if name not in names}
-    if wanted.doses and EXPERIMENT not in found and (subject := match(["ID"], LOOSE)):
-        found[EXPERIMENT] = subject["ID"]
-    found |= codes
-    if states and not found.keys() & {*states}:
-        found |= match(["value"], LOOSE)
-        for i in range(len(titles)):
-            if "value" in found and {*table.sample(i)} & {*states}:
-                found.setdefault("variable", i)
-    experiment = None if EXPERIMENT in names and states is not None else found.get(EXPERIMENT)
-    if time is None:
-        time = _unnamed_time(table, found, experiment)
-    if missing := [name for name in inputs if name not in (*found, *wanted.optional)]:
-        raise InputError(
-            f"no column matches the {wanted.given[missing[0]]} {missing[0]}. {how_to_match(table)}"
+    waiting = [name for name in names if name not in renamed]
+    claims.names |= claims.match(waiting, EXACT)
+    clocks = [x.column for x in claims.free if x.timelike == Timelike.BY_NAME and not claims.time]
+    claims.names |= claims.match(waiting, LOOSE, clocks)
+    _claim_structure(claims, wanted, names)
+    long = _claim_long(claims, reading, None if discovering else outputs, wanted, renamed)
+    for name, header in renamed.items():
+        if not long or name not in long.labels:
+            claims.named(header)
+
+    if len(claims.time) < 2:
+        free, measured = claims.free, [claims.names[x] for x in outputs if x in claims.names]
+        if claims.time:
+            time = claims.evidence[claims.time[0]]
+        else:
+            time = choose_time(free, _first(claims), measured, remarks)
+        claims.time = with_parts(time, free)
+    if discovering and not long:
+        claims.names |= _as_states(claims)
+        outputs = sorted(claims.names.keys() - wanted.given.keys(), key=claims.names.__getitem__)
+
+    places = {name: Place(column) for name, column in claims.names.items()}
+    if long:
+        places |= {name: Place(claims.parts[VALUE], rows) for name, rows in long.rows().items()}
+        outputs = [x for x in places if x not in wanted.given] if discovering else outputs
+        unused = f", and left out {', '.join(long.unused()[:20])}" if long.unused() else ""
+        remarks.notes.append(
+            f"Read a long table, with the names in '{long.variable.title}' and the values in "
+            f"'{claims.titles[claims.parts[VALUE]]}'{unused}."
         )
-
-    times = _with_partner(table, time, [*found.values()])
-    spare = [i for i in range(len(titles)) if i not in (*found.values(), *times)]
-    if states is None:
-        found |= _as_states(table, spare, list(found))
-        states = sorted(found.keys() - {*inputs, *codes, EXPERIMENT}, key=found.__getitem__)
-    ignored = [
-        i for i in spare if i not in found.values() and (table.headers[i] or table.sample(i))
-    ]
-    observed = {name: Place(found[name]) for name in states if name in found}
-    if (variable := found.get("variable") if "value" in found else None) is not None:
-        cells = np.array(table.columns[variable])
-        observed = {x: Place(found["value"], np.flatnonzero(cells == x)) for x in states}
-    if measure and not observed:
-        what = f"matches a state ({', '.join(states[:20])})" if states else "can be a state"
-        raise InputError(f"no column {what}. {how_to_match(table)}")
-    given = {name: Place(found[name]) for name in inputs if name in found}
-    return Roles(times, experiment, observed, given, codes, variable, ignored)
+    for name, role in wanted.given.items():
+        if name not in places and name not in wanted.optional:
+            raise InputError(f"no column matches the {role} {name}. {_how_to_match(claims, name)}")
+    if measure and not any(name in places for name in outputs):
+        what = f"matches a state ({', '.join(outputs[:20])})" if outputs else "can be a state"
+        raise InputError(f"no column {what}. {_how_to_match(claims, [*outputs, 'NAME'][0])}")
+    return Roles(
+        claims.evidence,
+        claims.time,
+        claims.parts.get(EXPERIMENT),
+        {name: places[name] for name in outputs if name in places},
+        {name: places[name] for name in wanted.given if name in places},
+        {x: i for x, i in claims.parts.items() if x in (*SAMPLE_CODES, *DOSE_CODES)},
+        long.variable.column if long else None,
+        [x.column for x in claims.free if x.name or x.kind != "empty"],
+    )
 
 
-def how_to_match(table: Table) -> str:
-    listed = ", ".join(f"'{header[:40]}'" for header in table.headers[:20])
-    encoding = ", or give --encoding" if table.guessed_encoding else ""
-    return f"The columns are {listed}. Pair them with --column NAME=HEADER{encoding}."
+def _claim_as_told(
+    claims: _Claims, reading: Reading, names: list[str], usual: str | None
+) -> dict[str, str]:
+    """Returns the names whose --column is no header. It may be their label in a long table."""
+    renamed = {}
+    for name, header in reading.columns.items():
+        if name in names and (column := claims.find(header)) is not None:
+            claims.names[name] = column
+        elif name in names:
+            renamed[name] = header
+        elif name in (EXPERIMENT, VARIABLE, VALUE):
+            claims.parts[name] = claims.named(header)
+        else:
+            raise InputError(f"--column names '{name}', which is not used. {suggest(name, names)}")
+    if time := reading.time or usual:
+        parts = [time] if claims.find(time) is not None else time.split("+")
+        if reading.time or all(part in claims.titles for part in parts):
+            claims.time = tuple(claims.named(part.strip()) for part in parts)
+    shared = set(claims.parts.values()) & {claims.parts.get(VALUE)} & set(claims.names.values())
+    if len(claims.taken) + len(shared) < len(claims.names) + len(claims.parts) + len(claims.time):
+        raise InputError("--column and --time give one column two roles. Give each its own.")
+    return renamed
 
 
-def _named(header: str, titles: list[str]) -> int:
-    if found := match_headers([header], titles, (), EXACT + LOOSE):
-        return found[header]
-    raise InputError(f"there is no column '{header}'. {suggest(header, titles)}")
+def _claim_structure(claims: _Claims, wanted: Wanted, names: list[str]) -> None:
+    """The experiment, and NONMEM's codes. Rate is a code only beside AMT, and RATE always."""
+    nonmem = any(loose(name) == "amt" for name in wanted.dose_columns)
+    if EXPERIMENT not in names:
+        claims.parts |= claims.match([EXPERIMENT], EXACT + LOOSE)
+    if wanted.doses and EXPERIMENT not in claims.parts and (found := claims.match(["ID"], LOOSE)):
+        claims.parts[EXPERIMENT] = found["ID"]
+    claims.parts |= claims.match([x for x in SAMPLE_CODES if x not in names], EXACT + LOOSE[:2])
+    if wanted.doses:
+        codes = [code for code in DOSE_CODES if code not in names]
+        claims.parts |= claims.match(codes, EXACT + LOOSE[:2] if nonmem else EXACT)
+        if VARIABLE in claims.parts and loose(claims.titles[claims.parts[VARIABLE]]) == "cmt":
+            claims.parts["CMT"] = claims.parts[VARIABLE]
 
 
-def _unnamed_time(table: Table, found: dict[str, int], experiment: int | None) -> int:
-    """The first column, unless that is something else and another is plainly the time."""
-    filled = [i for i in range(len(table.headers)) if i != experiment and table.sample(i)]
-    first = filled[0] if filled else 0
-    doubt = None
-    if first in found.values():
-        doubt = "has another role"
-    elif not any(map(is_value, table.sample(first))):
-        doubt = "holds no numbers or dates"
-    elif not table.headers[first] and not stamp_kind(table.sample(first)[0]):
-        doubt = "has no header"
-    if doubt or not _ascends(table, first):
-        for i in filled:
-            capital = split_unit(table.headers[i])[0] == "T" and (doubt or _ascends(table, i))
-            if i not in found.values() and (capital or stamp_kind(table.sample(i)[0])):
-                return i
-    if doubt:
-        raise InputError(
-            f"no column is called t or time, and the first ('{table.title(first)}') {doubt}. "
-            "Name the time with --time HEADER."
-        )
-    return first
-
-
-def _ascends(table: Table, column: int) -> bool:
-    cells = table.sample(column)
-    numbers = [min(found.values()) for found in map(meanings, cells) if found]
-    return bool(np.all(np.diff(numbers) >= 0))
-
-
-def _with_partner(table: Table, time: int, taken: list[int]) -> tuple[int, ...]:
-    """Loggers often write the date in one column and the clock time in the next."""
-
-    def kind(column: int) -> str | None:
-        if not 0 <= column < len(table.headers) or column in taken:
+def _claim_long(
+    claims: _Claims,
+    reading: Reading,
+    outputs: list[str] | None,
+    wanted: Wanted,
+    renamed: dict[str, str],
+) -> Long | None:
+    told = {
+        part: claims.evidence[i] for part, i in claims.parts.items() if part in (VARIABLE, VALUE)
+    }
+    names = None if outputs is None else [*outputs, *wanted.inputs]
+    long = find_variable(claims.free, told.get(VARIABLE), names, renamed)
+    if not long:
+        if told:
+            raise InputError("--column value=HEADER needs --column variable=HEADER beside it.")
+        return None
+    # Beside measured columns, a column of A and B names groups, whatever the states are called.
+    wide = {name: i for name, i in claims.names.items() if name not in wanted.given}
+    value = told.get(VALUE)
+    if not value and wide:
+        (name, column), *others = wide.items()
+        declared = told or words.says_only(long.variable.name, words.VARIABLE)
+        if others or not (declared or (name in reading.columns and name in long.labels)):
             return None
-        cells = table.sample(column)
-        return stamp_kind(cells[0]) if cells else None
+        if not told and name not in long.labels:
+            return None
+        value = claims.evidence[column]
+    if not value:
+        spare = [x for x in claims.free if x != long.variable and x.kind != "word"]
+        timed = claims.time or any(x.timelike > Timelike.FAINTLY for x in spare)
+        value = find_value(spare if timed else spare[1:], long.variable)  # or the time is first
+    if not value or (outputs is None and not told and not words.says_only(value.name, words.VALUE)):
+        return None
+    claims.parts |= {VARIABLE: long.variable.column, VALUE: value.column}
+    claims.names = {name: i for name, i in claims.names.items() if i != value.column}
+    return Long(long.variable, {x: y for x, y in long.labels.items() if x not in claims.names})
 
-    for day, clock in [(time - 1, time), (time, time + 1), (time + 1, time)]:
-        dated = kind(day) == "date" and ":" not in table.sample(day)[0]
-        if dated and kind(clock) == "clock":
-            return day, clock
-    return (time,)
+
+def _first(claims: _Claims) -> Evidence:
+    labels = {claims.parts.get(EXPERIMENT), claims.parts.get(VARIABLE)}
+    filled = (x for x in claims.evidence if x.column not in labels and x.kind != "empty")
+    return next(filled, claims.evidence[0])
 
 
-def _as_states(table: Table, spare: list[int], taken: list[str]) -> dict[str, int]:
-    numeric = [
-        i
-        for i in spare
-        if table.headers[i]
-        and (cells := table.sample(i))
-        and 4 * sum(bool(meanings(cell)) for cell in cells) >= len(cells)
-    ]
-    short = [split_unit(table.headers[i])[0] for i in numeric]
+def _as_states(claims: _Claims) -> dict[str, int]:
+    """Every column of numbers, but those that number the rows, name runs or keep time again."""
+
+    def is_state(column: Evidence) -> bool:
+        if not column.name or column.kind != "number":
+            return False
+        counter = column.is_counter and column.counts_rows
+        label = column.is_identity or words.says_only(column.name, words.REPLICATE)
+        clock = column.timelike >= Timelike.PLAINLY and column.rises
+        return not (counter or clock or (label and column.whole))
+
+    numeric = list(filter(is_state, claims.free))
+    short = [*(split_unit(x.title)[0] for x in numeric), *claims.names, "t"]
     states: dict[str, int] = {}
-    for column, name in zip(numeric, short, strict=True):
-        if [*short, *taken, "t"].count(name) > 1:
-            name = table.headers[column]
-        if name in (*states, *taken, "t"):
-            raise InputError(f"column {column + 1} repeats the name '{name}'. Rename it.")
-        states[name] = column
+    for column, name in zip(numeric, short, strict=False):
+        name = column.title if short.count(name) > 1 else name
+        if name in states or name in claims.names or name == "t":
+            raise InputError(f"column {column.column + 1} repeats the name '{name}'. Rename it.")
+        states[name] = column.column
     return states
+
+
+def _how_to_match(claims: _Claims, name: str) -> str:
+    table = claims.evidence[0].table
+    listed = ", ".join(f"'{header[:40]}'" for header in table.headers[:20])
+    remedy = "Pair them with --column NAME=HEADER"
+    remedy += ", or give --encoding." if table.guessed_encoding else "."
+    free = claims.free[:50]
+    for column in free:
+        labels = labels_of(column) if words.says_only(column.name, words.VARIABLE) else []
+        if 1 < len(labels) <= len(table) / 2:
+            remedy = (
+                f"This looks like a long table, with the names {', '.join(labels[:20])[:400]} in "
+                f"'{column.title}'. Say which is which, as in {flag(name, labels[0])}."
+            )
+    if (
+        sum(loose(x.name).startswith(loose(name)) and x.name[-1].isdigit() for x in free if x.name)
+        > 1
+    ):
+        remedy += " Replicates go in rows with the same time, under one header."
+    return f"The columns are {listed}. {remedy}"

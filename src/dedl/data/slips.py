@@ -1,38 +1,152 @@
-"""Readings that are valid, and seldom what was meant."""
+"""Readings that are valid, and seldom what was meant. Each is a warning with its remedy."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
-from dedl.data.assembly import Records
-from dedl.data.remarks import Remarks
-from dedl.data.roles import Roles
+from dedl.data import words
+from dedl.data.headers import loose
+from dedl.data.pooling import pooled_runs
+from dedl.data.scene import Scene
 from dedl.data.series import Series
-from dedl.data.table import Table
-from dedl.data.timeline import TimeAxis
+from dedl.data.unused import unused_columns
 from dedl.data.wanted import Wanted
+from dedl.data.words import says
 
 _SENTINELS = (-999, -9999, -99999)
 
 
-def find_slips(
-    table: Table,
-    roles: Roles,
-    wanted: Wanted,
-    records: Records,
-    axis: TimeAxis,
-    experiments: Sequence[Series],
-    remarks: Remarks,
-) -> None:
-    if roles.ignored:
-        remarks.notes.append(f"Ignored columns: {', '.join(map(table.title, roles.ignored))}.")
-    seen = {name for name, part in records.measured.items() if len(part.rows)}
-    used = seen.union(*[wanted.uses.get(name, ()) for name in seen])
-    if unseen := [name for name in wanted.states or experiments[0].names if name not in used]:
-        remarks.notes.append(f"Unobserved states: {', '.join(unseen)}.")
-    remarks.notes.extend(
-        f"Took {code} in {name} as a measurement; if it marks a missing one, empty the cell."
-        for name, part in records.measured.items()
-        for code in _SENTINELS
-        if np.any(part.values == code)
-    )
+def find_slips(scene: Scene) -> list[str]:
+    checks = (
+        unused_columns, pooled_runs, _amounts_as_rates, _repeats_at_samples, _drifting_conditions,
+        _misplaced_start, _sentinels, _unlabelled_summary,
+    )  # fmt: skip
+    return [warning for check in checks for warning in check(scene)]
+
+
+def choices(scene: Scene) -> Iterator[str]:
+    """Notes on what was used, and what was not."""
+    if ignored := [scene.table.title(i)[:60] for i in scene.roles.ignored]:
+        more = f" and {len(ignored) - 50} more" if len(ignored) > 50 else ""
+        yield f"Ignored columns: {', '.join(ignored[:50])}{more}."
+    for name, place in scene.roles.measured.items():
+        column = scene.roles.evidence[place.column]
+        if loose(column.name) != loose(name) and says(column.name, words.AVERAGE):
+            yield f"Took '{column.title}' as {name}."
+    states = scene.wanted.states or scene.experiments[0].names
+    if unseen := [state for state in states if state not in scene.observed]:
+        yield f"Unobserved states: {', '.join(unseen)}."
+
+
+def _amounts_as_rates(scene: Scene) -> Iterator[str]:
+    for name in scene.wanted.inputs:
+        column = scene.roles.evidence[scene.roles.given[name].column]
+        header = f"{name} {column.name}"
+        mass = re.fullmatch(r"(?i)[mµμunk]?(?:g|mol)(?:/kg)?|iu", column.unit)
+        per_time = says(column.unit, frozenset(words.UNITS)) or "rate" in words.tokens(header)
+        given = np.nan_to_num(scene.records.given[name]) != 0
+        apart = 2 * np.sum(given[1:] & given[:-1]) < given.sum() <= len(given) / 2
+        if (mass or says(header, words.AMOUNT)) and apart and not per_time:
+            yield (
+                f"{name} looks like doses, but as an input it is held as a rate until its next "
+                f"value, so the amount given depends on the times of the rows. For doses, take "
+                f"{name} out of inputs and the equations, and write "
+                f"'doses: [{{into: STATE, amount: {name}}}]'."
+            )
+
+
+def _repeats_at_samples(scene: Scene) -> Iterator[str]:
+    """NONMEM takes such a sample before the dose. It matters where the dose makes it jump."""
+    records, wanted, dosing = scene.records, scene.wanted, scene.records.dosing
+    into = {wanted.states[i - 1] for i in np.unique(dosing.compartments) if i}
+    instant = [dose.into for dose in wanted.doses if not dose.timed]
+    if not (dosing.repeats.any() and instant and (into or {*instant}) & scene.observed):
+        return
+    for series, group in zip(scene.experiments, records.groups.values(), strict=True):
+        if series.doses:
+            written = records.times[group.rows[dosing.gives[group.rows]]]
+            added = np.setdiff1d(series.doses.times[np.isnan(series.doses.durations)], written)
+            if (both := np.intersect1d(added, series.times)).size:
+                yield (
+                    f"The sample at t = {both[0]:g} falls on a dose from ADDL, and was taken after "
+                    "it. If it is a trough, give that dose a row of its own, below the sample's."
+                )
+                return
+
+
+def _drifting_conditions(scene: Scene) -> Iterator[str]:
+    if scene.roles.experiment is not None or len(scene.experiments) < 2:
+        return
+    spans = sorted((series.times[0], series.times[-1]) for series in scene.experiments)
+    apart = all(end < start for (_, end), (start, _) in pairwise(spans))
+    if apart and scene.axis.kind in ("number", "duration"):
+        names = " and ".join(scene.experiments[0].conditions)
+        yield (
+            f"Each value of {names} became an experiment with its own start, yet their times "
+            f"follow one another. If this is one run, list {names} under inputs in the model."
+        )
+
+
+def _misplaced_start(scene: Scene) -> Iterator[str]:
+    wanted = scene.wanted
+    for series in scene.experiments:
+        first, span = series.times[0], series.times[-1] - series.times[0]
+        where = f" of '{series.label}'" if series.label else ""
+        if wanted.t0 is not None and first - wanted.t0 > 15 * span > 0 and first > 1500:
+            yield (
+                f"The model starts at t0 = {wanted.t0:g}, and the data{where} only at "
+                f"{first:.10g}. If the times are years or a computer's clock, set t0 on that "
+                "scale, or leave it out."
+            )
+            return
+        late = wanted.t0 is None and first > 0 and (first <= 3 * span or first < 1500)
+        if late and wanted.known_starts and not _starts_here(series, wanted):
+            yield (
+                f"The model's known initial values were applied at t = {first:g}, the first "
+                f"row{where}, since it has no t0. If they hold at time 0, add 't0: 0' to the "
+                f"model; if they do hold at {first:g}, add 't0: {first:g}'."
+            )
+            return
+
+
+def _starts_here(series: Series, wanted: Wanted) -> bool:
+    """The table marks its own start: by a dose, an empty row, or the known values themselves."""
+    if series.doses or np.isnan(series.values[0]).all():
+        return True
+    matched = []
+    for state, start in wanted.known_starts.items():
+        values = series.values[:, series.names.index(state)]
+        later = values[(series.times > series.times[0]) & np.isfinite(values)]
+        if start is not None and np.isfinite(values[0]) and len(later):
+            if abs(values[0] - start) > 0.2 * abs(later[0] - values[0]):
+                return False
+            matched.append(start)
+    return any(matched)
+
+
+def _sentinels(scene: Scene) -> Iterator[str]:
+    inputs = {name: scene.records.given[name] for name in scene.wanted.inputs}
+    measured = {name: part.values for name, part in scene.records.measured.items()}
+    for name, values in (measured | inputs).items():
+        coded = np.isin(values, _SENTINELS)
+        if coded.any() and not np.any(values[~coded] < -500):
+            yield (
+                f"Took {values[coded][0]:g} in {name} as a measurement; if it marks a missing "
+                "one, empty the cell."
+            )
+
+
+def _unlabelled_summary(scene: Scene) -> Iterator[str]:
+    last, times = len(scene.table) - 1, scene.records.times
+    parts = [x.values for x in scene.records.measured.values() if last in x.rows[-1:]]
+    if not parts or min(map(len, parts)) < 5 or times[-1] in times[:-1]:
+        return
+    times = times[np.isfinite(times)]
+    for name, summary in (("sum", np.sum), ("mean", np.mean)):
+        if all(abs(x[-1] - summary(x[:-1])) < 2e-3 * abs(x[-1]) for x in [times, *parts]):
+            yield (
+                f"Row {scene.table.places[last]} is the {name} of the rows above, and was fitted. "
+                "If it is no measurement, delete it."
+            )

@@ -34,7 +34,9 @@ class Wanted:
     sds: frozenset[str] = frozenset()  # the covariates that are standard deviations as they stand
     limits: Mapping[str, float] = field(default_factory=dict)  # what BLQ is below, by output
     t0: float | None = None
-    known_starts: tuple[str, ...] = ()  # the states whose initial value is not estimated
+    # The initial values that hold at the first row for want of a t0; None for one that is computed.
+    known_starts: Mapping[str, float | None] = field(default_factory=dict)
+    keeps_time: bool = False  # the model says when something happens, so the zero of time matters
     autonomous: bool = False  # nothing in the model could stand for a dose after the start
 
     @classmethod
@@ -49,6 +51,16 @@ class Wanted:
                 doses.append(DoseSource(dose.into, tuple(amount or timing), dose.over is not None))
         sds = {name: noise.sd for name, noise in model.noise.items() if noise.sd}
         in_rates = _names_used(model, *model.equations.values())
+        scheduled = any(
+            dose.at is not None and not _names_used(model, dose.amount) & {*model.dose_columns}
+            for dose in model.doses
+        )
+        unknown = {*model.free_states, *model.steady_states}
+        known = {
+            state: None if isinstance(start := model.initial[state], str | tuple) else start
+            for state in model.states
+            if state not in unknown
+        }
         return cls(
             model.outputs,
             model.inputs,
@@ -62,9 +74,8 @@ class Wanted:
             sds=frozenset(sds.values()) & frozenset(model.covariates),
             limits={name: x.limit for name, x in model.noise.items() if x.limit is not None},
             t0=model.t0,
-            known_starts=tuple(
-                x for x in model.states if x not in (*model.free_states, *model.steady_states)
-            ),
+            known_starts={} if scheduled else known,
+            keeps_time=scheduled or "t" in in_rates,
             autonomous=not (model.doses or model.events or model.inputs or "t" in in_rates),
         )
 

@@ -1,19 +1,26 @@
 """Rows of cells from an Excel workbook."""
 
 import io
+import re
 import warnings
 import zipfile
-from collections.abc import Iterator
-from datetime import timedelta
+from collections.abc import Callable, Iterator
+from datetime import datetime, timedelta
 from typing import Any
 
-from dedl.data.grid import COMMENT, SAMPLE_ROWS, Grid, Row, collect, is_value
+from dedl.data.grid import COMMENT, SAMPLE_ROWS, Grid, Row, check_size, collect
+from dedl.data.numbers import Stored
+from dedl.data.remarks import Remarks
 from dedl.errors import InputError, suggest
 
 MAX_UNPACKED_BYTES = 300_000_000
+MAX_SHEETS = 100  # to look through; --sheet reaches the others
+
+Merit = Callable[[Grid], int]
+"""How many of the names that are sought a sheet has, or -1 if it holds no table."""
 
 
-def split_workbook(content: bytes, sheet: str | None) -> Grid:
+def split_workbook(content: bytes, sheet: str | None, merit: Merit, remarks: Remarks) -> Grid:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
@@ -22,8 +29,8 @@ def split_workbook(content: bytes, sheet: str | None) -> Grid:
                     "MB. Keep only what the fit needs."
                 )
         with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
-            return _split(content, sheet)
-    except InputError:
+            return _split(content, sheet, merit, remarks)
+    except (InputError, MemoryError):
         raise
     except Exception:  # openpyxl lets through whatever its ZIP and XML readers raise
         raise InputError(
@@ -31,8 +38,8 @@ def split_workbook(content: bytes, sheet: str | None) -> Grid:
         ) from None
 
 
-def _split(content: bytes, wanted: str | None) -> Grid:
-    import openpyxl
+def _split(content: bytes, wanted: str | None, merit: Merit, remarks: Remarks) -> Grid:
+    import openpyxl  # here, since it is slow to import and most tables are text
 
     book, formulas = (
         openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=computed)
@@ -41,38 +48,88 @@ def _split(content: bytes, wanted: str | None) -> Grid:
     names = [sheet.title for sheet in book.worksheets]
     if wanted is not None and wanted not in names:
         raise InputError(f"there is no sheet '{wanted}'. {suggest(wanted, names)}")
-    tables = [wanted] if wanted else [name for name in names if _has_numbers(book[name])]
-    name = (tables or names)[0]
-    rows = collect(_rows(book[name], formulas[name]))
-    notes = (f"Read the sheet '{name}'; --sheet chooses another.",) if len(tables) > 1 else ()
-    comments = [
-        (place, [COMMENT.sub("", cells[0], 1), *cells[1:]])
-        for place, cells in rows
-        if COMMENT.match(cells[0])
-    ]
-    return Grid([row for row in rows if not COMMENT.match(row[1][0])], comments, notes=notes)
+    hidden = [name for name in names if book[name].sheet_state != "visible"]
+    name = wanted or names[0]
+    if not wanted and len(names) > 1:
+        merits = {x: merit(_grid(formulas[x], None, SAMPLE_ROWS)) for x in names[:MAX_SHEETS]}
+        name = _choose(merits, hidden, remarks)
+    has_formulas, hides_rows = _survey(book[name])
+    if hides_rows:
+        remarks.warnings.append(
+            f"The sheet '{name}' has hidden or filtered rows, and they were read too. To leave "
+            "them out, delete them."
+        )
+    return _grid(book[name], formulas[name] if has_formulas else None)
 
 
-def _has_numbers(sheet: Any) -> bool:
-    sheet.reset_dimensions()
-    rows = sheet.iter_rows(max_row=SAMPLE_ROWS, values_only=True)
-    return sum(sum(is_value(cell_text(cell)) for cell in row[:50]) > 1 for row in rows) > 1
+def _choose(merits: dict[str, int], hidden: list[str], remarks: Remarks) -> str:
+    """The first visible sheet that holds numbers, unless only a later one has the names."""
+    tables = [name for name, merit in merits.items() if merit >= 0]
+    shown = [name for name in tables if name not in hidden]
+    if tables and not shown:
+        raise InputError(
+            f"only the hidden sheet '{tables[0]}' holds a table. To read it, name it with --sheet."
+        )
+    best = max(shown or merits, key=lambda name: min(merits[name], 2))
+    if rivals := [name for name in shown if name != best and merits[name] >= max(merits[best], 2)]:
+        remarks.warnings.append(
+            f"Read only the sheet '{best}', though '{rivals[0]}' has such columns too. Choose with "
+            "--sheet, or stack them in one sheet with an experiment column."
+        )
+    elif len(tables) > 1:
+        passed = ", and no hidden one" if len(shown) < len(tables) else ""
+        remarks.notes.append(f"Read the sheet '{best}'{passed}; --sheet chooses another.")
+    return best
 
 
-def _rows(computed: Any, written: Any) -> Iterator[Row]:
-    computed.reset_dimensions()  # some programs declare a wrong size
-    written.reset_dimensions()
-    for place, (cells, sources) in enumerate(zip(computed.rows, written.values, strict=True), 1):
-        # A formula that no spreadsheet has computed yet must not pass for a missing value.
-        values = [
-            source if cell.value is None and cell.data_type == "n" else cell.value
-            for cell, source in zip(cells, sources, strict=True)
-        ]
+def _survey(sheet: Any) -> tuple[bool, bool]:
+    """Whether it has formulas, and hidden rows. Its size is checked here, before the slow parse."""
+    formulas, hidden, rows, cells = False, False, 0, 0
+    with sheet._get_source() as source:
+        while chunk := source.read(1 << 22):
+            formulas |= bool(re.search(rb"[<:]f[ >]", chunk))
+            hidden |= bool(re.search(rb'row [^<>]{0,300}hidden="(?:1|true)"', chunk))
+            rows, cells = rows + chunk.count(b"</row>"), cells + chunk.count(b"</c>")
+            check_size(rows=rows, cells=cells)
+    return formulas, hidden
+
+
+def _grid(computed: Any, written: Any, most: int | None = None) -> Grid:
+    rows = collect(_rows(computed, written, most), {})
+    comments = [row for row in rows if COMMENT.match(row[1][0])]
+    return Grid([row for row in rows if not COMMENT.match(row[1][0])], comments)
+
+
+def _rows(computed: Any, written: Any, most: int | None) -> Iterator[Row]:
+    for sheet in filter(None, (computed, written)):
+        sheet.reset_dimensions()  # some programs declare a wrong size
+    sources = written.values if written else None
+    for place, cells in enumerate(computed.iter_rows(max_row=most), 1):
+        check_size(rows=place)
+        values = [_value(cell, computed.parent.epoch) for cell in cells]
+        if sources:  # a formula that nothing has computed yet must not pass for a missing value
+            for i, (cell, source) in enumerate(zip(cells, next(sources), strict=True)):
+                if cell.value is None and cell.data_type == "n":
+                    values[i] = source
         yield place, [cell_text(value) for value in values]
+
+
+def _value(cell: Any, epoch: datetime) -> Any:
+    """A time of more than a day comes as a date at the start of the workbook's calendar."""
+    value = cell.value
+    if not isinstance(value, datetime) or value.year > epoch.year + 1:
+        return value
+    if "y" in cell.number_format.lower():
+        return value
+    lacks_leap_day = epoch.year < 1900 and value < datetime(1900, 3, 1)
+    return value - epoch - timedelta(days=lacks_leap_day)
 
 
 def cell_text(value: Any) -> str:
     """A value from a workbook or a frame, as a text file would hold it, with no digit lost."""
+    if isinstance(value, float):
+        text = repr(float(value))
+        return Stored(text) if text[-4:-3] == "." else text
     if isinstance(value, timedelta):
         minutes, seconds = divmod(value.seconds, 60)
         clock = f"{minutes // 60}:{minutes % 60:02}:{seconds:02}.{value.microseconds:06}"

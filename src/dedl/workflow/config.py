@@ -166,6 +166,7 @@ class Study(Section):
     decimal: str | None = None
     dates: str | None = None
     time_unit: str | None = None
+    time_format: str | None = None
     sheet: str | None = None
     encoding: str | None = None
     interpolate: bool = False

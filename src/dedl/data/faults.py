@@ -1,0 +1,193 @@
+"""Tables that would read without complaint, and give wrong numbers."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from dedl.arrays import Array
+from dedl.data import words
+from dedl.data.evidence import Evidence, Timelike
+from dedl.data.numbers import is_missing, meanings
+from dedl.data.remarks import Remarks
+from dedl.data.roles import Roles
+from dedl.data.table import SPLIT_REMEDY, Table
+from dedl.data.time_choice import own_times
+from dedl.errors import InputError
+
+_SUMMARY = (
+    words.AVERAGE | words.TOTAL | (words.SPREAD - {"error", "err", "lower", "upper", "sigma"})
+)
+
+
+def refuse_faults(table: Table, roles: Roles, remarks: Remarks) -> None:
+    _repeated_header(table, roles)
+    _summary_rows(table, roles, remarks)
+    _own_times(roles)
+    if table.separator == "," and not table.decimal:
+        _split_numbers(table, roles)
+    _unnamed_replicates(table, roles)
+
+
+def _repeated_header(table: Table, roles: Roles) -> None:
+    column = roles.time[0]
+    if (header := table.headers[column]) and header in table.columns[column]:
+        raise InputError(
+            f"row {table.places[table.columns[column].index(header)]} repeats the header. Keep one "
+            "header with only data under it, and name each run in a column called experiment."
+        )
+
+
+def _summary_rows(table: Table, roles: Roles, remarks: Remarks) -> None:
+    """A row is labelled in the time's place, to the left of it, or in a column of labels."""
+    labelling = [*roles.time, *roles.ignored[:50], *filter(None, [roles.experiment]), 0]
+    for column in dict.fromkeys(labelling):
+        cells = table.columns[column]
+        if column == roles.variable or not re.search(r"[^\W\deE]", "".join(cells)):
+            continue
+        labels = {cell for cell in set(cells) if cell[:1].isalpha() and len(cell) < 40}
+        found = {x for x in labels if words.says_only(x, _SUMMARY, words.AROUND_SUMMARIES)}
+        found = {x for x in found if len(x) > 2 or x in ("SD", "sd")}
+        if not found or found >= set(cells) - {""} and "" not in cells:
+            continue
+        rows = [i for i, cell in enumerate(cells) if cell in found and _has_values(table, roles, i)]
+        remark = column > roles.time[0] and 2 * cells.count("") > len(cells)
+        if not rows or (remark and not _out_of_order(table, roles.time[0], rows[0])):
+            continue
+        row, label = table.places[rows[0]], cells[rows[0]]
+        doubt = f"row {row}: '{label}' looks like a summary of the other rows"
+        if column not in roles.time and cells.count(label) > 2:
+            remarks.warnings.append(f"In {doubt}, yet all such rows were fitted. Delete them.")
+        else:
+            raise InputError(f"{doubt}. Delete the row, or give it another label.")
+
+
+def _has_values(table: Table, roles: Roles, row: int) -> bool:
+    columns = {*roles.time, *(place.column for place in roles.measured.values())}
+    return any(not is_missing(table.columns[column][row]) for column in columns)
+
+
+def _out_of_order(table: Table, column: int, row: int) -> bool:
+    """It is among the last rows, and its time does not follow the one above."""
+    above, own = (meanings(table.columns[column][i]) for i in (row - 1, row))
+    return row >= len(table) - 3 and bool(above and own) and min(own.values()) < min(above.values())
+
+
+def _own_times(roles: Roles) -> None:
+    """As in t_x, x, t_y, y."""
+    time, measured = roles.evidence[roles.time[0]], [x.column for x in roles.measured.values()]
+    for other in [roles.evidence[i] for i in roles.ignored if i + 1 in measured]:
+        alike = (
+            words.tokens(other.name)[:1] == words.tokens(time.name)[:1] and other.kind == time.kind
+        )
+        timed = other.timelike >= Timelike.PLAINLY or words.tokens(other.name)[:1] == ("t",)
+        between = any(time.column < i < other.column for i in measured)
+        both = np.isfinite(other.values)
+        if (
+            alike
+            and timed
+            and between
+            and other.rises
+            and np.any(time.values[both] != other.values[both])
+        ):
+            raise own_times(time, other)
+
+
+def _unnamed_replicates(table: Table, roles: Roles) -> None:
+    for name, place in roles.measured.items():
+        if (beside := place.column + 1) in roles.ignored and not table.headers[beside]:
+            own, other = roles.evidence[place.column], roles.evidence[beside]
+            if other.kind == "number" and 2 * len(other.known) > len(own.known):
+                raise InputError(
+                    f"column {beside + 1} has numbers and no header. If they are replicates of "
+                    f"{name}, put each in a row of its own with the same time, under "
+                    f"'{own.title}'. If not, give the column a name."
+                )
+
+
+def _split_numbers(table: Table, roles: Roles) -> None:
+    """1,655 or 201,5 makes two cells, which a spare column at the right can hide."""
+    used = sorted({*roles.time, *(x.column for x in (roles.measured | roles.given).values())})
+    for column in used[-20:]:
+        left = roles.evidence[column]
+        for spare in [roles.evidence[i] for i in roles.ignored if i > column][:3]:
+            if (
+                left.whole
+                and (row := _split_row(left, roles.evidence[column + 1], spare, used)) is not None
+            ):
+                head, tail = (table.columns[i][row] for i in (column, column + 1))
+                raise InputError(
+                    f"{table.place(row, column)}: '{head},{tail}' looks like one number that "
+                    f"was split at its comma, with the rest in '{table.title(column + 1)}'. "
+                    f"{SPLIT_REMEDY} If the cells are right as they are, give --decimal point."
+                )
+
+
+def _split_row(left: Evidence, right: Evidence, spare: Evidence, used: list[int]) -> int | None:
+    """The first in which a number seems to run on into `right`, and its row into `spare`."""
+    if spare.is_identity or spare.timelike or words.says(spare.name, words.REPLICATE):
+        return None
+    heads, tails, spilt = (x.table.cells(x.column, x.rows) for x in (left, right, spare))
+    rows = [
+        i
+        for i, (head, tail) in enumerate(zip(heads, tails, strict=True))
+        if re.fullmatch(r"-?[0-9]{1,9},[0-9]{1,17}(?:\.[0-9]+)?", f"{head},{tail}")
+        and meanings(spilt[i])
+    ]
+    if not rows:
+        return None
+    pieces = [tails[i] for i in rows]
+    points = any(re.fullmatch(r"-?\d*[.,]\d+", x) for i in used[-20:] for x in left.table.sample(i))
+    beside = right == spare and not points
+    in_remarks = words.says(spare.name, words.REMARK) and 2 * len(rows) > len(heads)
+    split = (
+        _joins_as_thousands(left.values, heads, pieces, rows)
+        or (beside and _are_decimals(pieces, left.values[rows]))
+        or (beside and in_remarks and len({*pieces}) > 2)
+    )
+    return int(left.rows[rows[0]]) if split else None
+
+
+def _joins_as_thousands(
+    values: Array, heads: Sequence[str], pieces: list[str], rows: list[int]
+) -> bool:
+    """Joined, the column runs far more smoothly, or a piece such as 015 is no number on its own."""
+    if (
+        not all(re.fullmatch(r"\d{3}(?:\.\d+)?", x) for x in pieces)
+        or np.nanmax(np.abs(values)) >= 1000
+    ):
+        return False
+    joined = values.copy()
+    joined[rows] = [float(heads[i] + piece) for i, piece in zip(rows, pieces, strict=True)]
+    apart, whole = (
+        np.abs(np.diff(np.log(np.abs(x[np.abs(x) > 0])))).sum() for x in (values, joined)
+    )
+    partly = len(rows) < np.isfinite(values).sum()
+    return (
+        bool(whole < 0.7 * apart)
+        if partly
+        else any(x[0] == "0" for x in pieces) and len({*pieces}) > 2 and _is_erratic(joined % 1000)
+    )
+
+
+def _are_decimals(pieces: list[str], heads: Array) -> bool:
+    """They are spread evenly from .0 to .9, with no order and no tie to what stands before them."""
+    if len(pieces) < 6 or not all(map(str.isdigit, pieces)):
+        return False
+    fractions = np.array([float(f"0.{piece}") for piece in pieces])
+    lengths = np.array([len(piece) for piece in pieces])
+    fractions += 0.5 * 0.1 ** lengths.max()
+    if np.mean(lengths == lengths.max()) < 0.7 or np.ptp(fractions) < 0.55 or len({*pieces}) < 5:
+        return False
+    gap = np.abs(np.sort(fractions) - (np.arange(len(pieces)) + 0.5) / len(pieces)).max()
+    tied = (
+        np.ptp(heads) > 0 and abs(np.corrcoef(np.clip(heads, -1e100, 1e100), fractions)[0, 1]) > 0.6
+    )
+    return bool(gap < 0.05 + 1.3 / np.sqrt(len(pieces)) and not tied and _is_erratic(fractions))
+
+
+def _is_erratic(values: Array) -> bool:
+    values = values[np.isfinite(values)]
+    steps = np.round(np.diff(values), 9)
+    counting = np.unique(steps, return_counts=True)[1].max() > len(steps) / 2
+    return bool(not counting and np.mean(steps**2) > np.var(values))

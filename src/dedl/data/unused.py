@@ -1,0 +1,135 @@
+"""Warn of a column that went unused, and looks like a time, a replicate or a dose."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from dedl.arrays import Array
+from dedl.data import words
+from dedl.data.clock import DAY, WEEKDAY
+from dedl.data.evidence import Evidence, Timelike, keeps_step
+from dedl.data.headers import flag, loose
+from dedl.data.scene import Scene
+from dedl.data.words import LENGTHS, UNITS, says_only
+
+_NUMBERED = re.compile(r"(?i)[\s_.#(-]*(?:(?:rep[a-z]*|run|trial|well)[\s_.#-]*)?\d{1,2}\)?$")
+
+
+def unused_columns(scene: Scene) -> Iterator[str]:
+    for column in scene.unused:
+        yield from _days_by_name(scene, column)
+        if column.timelike >= Timelike.PLAINLY and column.kind not in ("word", "empty"):
+            yield from _other_time(scene, column)
+        yield from _dosing_codes(scene, column)
+    yield from _replicates(scene)
+
+
+def _days_by_name(scene: Scene, column: Evidence) -> Iterator[str]:
+    if scene.axis.kind == "clock" and len(scene.roles.time) == 1 and column.kind == "word":
+        cells = scene.table.sample(column.column)
+        named = all(re.fullmatch(WEEKDAY, cell.lower()) for cell in cells)
+        if (named or column.timelike >= Timelike.PLAINLY) and column.varies:
+            yield (
+                f"{column.shown()} was not used, so all rows count as one day. Replace it with "
+                "dates, or with day numbers under the header Day."
+            )
+
+
+def _other_time(scene: Scene, column: Evidence) -> Iterator[str]:
+    """Not of one that tells the same time as that in use."""
+    if column.title == scene.axis.header:  # that of other, unused columns
+        return
+    header, pieces = scene.axis.header, []
+    runs, times = scene.runs[column.rows], scene.records.times[column.rows]
+    for run in np.unique(runs[runs >= 0]):
+        kept = np.flatnonzero((runs == run) & (np.abs(column.values) < 1e100))
+        kept = kept[np.argsort(times[kept], kind="stable")]
+        if len(np.unique(column.values[kept])) > 1:
+            pieces.append((times[kept], column.values[kept]))
+    if all(_agrees(scene, column, *piece) for piece in pieces):
+        return
+    if all(_follows(*piece) for piece in pieces):
+        if not scene.reading.time:  # else the user has chosen between the two
+            yield (
+                f"{column.shown()} looks like a time too, and was not used: the time is "
+                f"'{header}'. To use it, give {flag('time', column.title)}."
+            )
+    elif column.stamped or column.rises or _is_unit(column):
+        parts = sorted([column, scene.roles.evidence[scene.roles.time[-1]]], key=_grain)[::-1]
+        yield (
+            f"{column.shown()} looks like a time, and was not used: the time is '{header}' alone. "
+            f"If the two add up, give {flag('time', '+'.join(x.title for x in parts))}; if it "
+            f"names runs, {flag('experiment', column.title)}; if it is the time, "
+            f"{flag('time', column.title)}."
+        )
+
+
+def _is_unit(column: Evidence) -> bool:
+    return says_only(column.name, frozenset(UNITS), words.AROUND_UNITS)
+
+
+def _grain(column: Evidence) -> float:
+    return np.inf if column.kind == "date" else LENGTHS.get(column.time_unit or "", 0)
+
+
+def _follows(times: Array, values: Array) -> bool:
+    """It rises with the time, and tells no rows apart that the time does not."""
+    steps = np.diff(values)
+    parted = np.sum((np.diff(times) == 0) & (steps != 0))
+    return bool(5 * (np.sum(steps < 0) + parted) <= np.sum(steps > 0))
+
+
+def _agrees(scene: Scene, column: Evidence, times: Array, values: Array) -> bool:
+    """It would give the same rates, or it is a calendar's record of the same moments."""
+    if not np.ptp(times):
+        return False
+    if column.kind == "clock":  # which starts again each day
+        steps, turns = np.diff(times), np.diff(values)
+        lags = [(steps * unit - turns + DAY / 2) % DAY - DAY / 2 for unit in (1, 60, 3600, DAY)]
+        return any(np.abs(lag).max() <= 0.05 * np.abs(turns).max() for lag in lags)
+    if column.stamped:
+        return keeps_step(times, values, DAY if column.whole_days else 0) and _follows(
+            times, values
+        )
+    if values.min() > 1e9:  # a computer's clock
+        return keeps_step(times, values)
+    if scene.axis.kind == "date" and _is_unit(column):
+        cycles = values.max() <= 366 and np.any(np.diff(values) < 0)
+        if _grain(column) > LENGTHS[scene.axis.unit] or cycles:
+            return True  # the week, the month or the day of the month
+    return bool(np.ptp(values - times) <= 0.05 * np.ptp(times))
+
+
+def _dosing_codes(scene: Scene, column: Evidence) -> Iterator[str]:
+    name = loose(column.name)
+    if name == "amt" and scene.wanted.autonomous:
+        later = scene.records.times[column.rows] > np.nanmin(scene.records.times)
+        if np.any(later & (column.values > 0)):
+            yield (
+                f"The doses in '{column.title}' were ignored, since the model takes none. Give it "
+                "'doses: [{into: STATE, amount: AMT}]'."
+            )
+    if name in ("blq", "bql", "bloq") and column.varies:
+        yield (
+            f"'{column.title}' was ignored, so the values that it flags count as measured. Write "
+            "each as a bound, such as <0.2."
+        )
+
+
+def _replicates(scene: Scene) -> Iterator[str]:
+    """Such as x.1 or x rep2, beside x. A bare x2 may be another quantity."""
+    numbered: dict[str, str] = {}
+    for column in scene.unused:
+        for text in (column.name, column.title):
+            if (stem := _NUMBERED.sub("", text)) != text and column.kind == "number":
+                numbered.setdefault(loose(stem), column.title)
+    for name, place in scene.roles.measured.items():
+        own = scene.roles.evidence[place.column]
+        stem = loose(_NUMBERED.sub("", own.name))
+        other = numbered.get(stem) if stem == loose(name) else None
+        if other and (own.name != name or not re.fullmatch(r"[^\W_]+", other)):
+            yield (
+                f"Only '{own.title}' was fitted as {name}, and not '{other}'. If they are "
+                "replicates, put each in a row of its own with the same time."
+            )

@@ -1,0 +1,94 @@
+"""What the words of a header or a label say about it."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+from dedl.data.reading import SECONDS_IN
+
+
+def _listed(words: str) -> frozenset[str]:
+    return frozenset(words.split())
+
+
+_SPELLINGS = {
+    "milliseconds": "ms msec millis millisecond milliseconds",
+    "seconds": "s sec secs second seconds sekunden secondes segundos",
+    "minutes": "min mins minute minutes minuten minutos",
+    "hours": "h hr hrs hour hours hpi stunde stunden heure heures hora horas",
+    "days": "d day days dpi doy tag tage jour jours dia dias día días",
+    "weeks": "wk wks week weeks epiweek yearweek kw woche wochen semaine semaines semana semanas",
+    "months": "mo month months yearmonth monat monate mois mes meses",
+    "years": "yr yrs year years jahr jahre année año ano",
+}
+UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
+LENGTHS = {"milliseconds": 1e-3, **SECONDS_IN, "months": 2_629_800, "years": 31_557_600}
+
+TIME = _listed(
+    "time times timepoint timestamp datetime elapsed runtime clock date zeit uhrzeit datum temps "
+    "tiempo fecha tempo tijd tid czas время дата 时间 時間 日期 日付 시간"
+)
+DATE = _listed("date datum fecha дата 日期 日付")
+ELAPSED = _listed("elapsed duration since after post runtime relative rel stopwatch timer dauer")
+WALL = _listed("clock wall local utc gmt uhrzeit timestamp")
+AROUND_UNITS = _listed(
+    "t in of the no nr number study sample sampling run total epi iso mmwr cdc calendar julian "
+    "culture incubation experiment report reporting"
+)
+COUNTER = _listed(
+    "cycle index idx no nr num number n row record rec line sample scan frame step point obs "
+    "observation reading read measurement seq sequence unnamed count i"
+)
+IDENTITY = _listed(
+    "id subject subj subjid usubjid patient participant volunteer individual animal mouse rat "
+    "donor run batch trial exp expt experiment group treatment condition arm cohort series dataset "
+    "reactor flask tank vessel well strain site"
+)
+REPLICATE = _listed("rep reps repl replicate replica repeat duplicate")
+REMARK = _listed("note notes comment comments remark remarks kommentar bemerkung")
+VARIABLE = _listed(
+    "variable var name species analyte compound substance observable state measure quantity "
+    "parameter metabolite key"
+)
+KIND = _listed("type kind channel marker assay")
+VALUE = _listed("value values val dv y measurement measured result conc concentration count wert")
+AMOUNT = _listed("amt amount dose doses dosis bolus")
+AVERAGE = _listed("mean avg average averages median mittelwert moyenne promedio")
+SPREAD = _listed(
+    "sd se sem std stdev stddev stderr dev deviation error err uncertainty sigma cv rsd ci iqr "
+    "variance lower upper"
+)
+DERIVED = _listed("fit fitted model predicted pred simulated residual residuals flag")
+TOTAL = _listed("total totals subtotal sum summe gesamt min max minimum maximum")
+AROUND_SUMMARIES = _listed("grand overall all standard st of the value values column")
+
+
+@lru_cache(20_000)
+def tokens(text: str) -> tuple[str, ...]:
+    """`SubjectID`, `subject_id` and `Subject ID 2` all give ("subject", "id")."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", text[:200]))
+    return tuple(re.findall(r"[^\W\d_]+", spaced.casefold()))
+
+
+def says(text: str, words: frozenset[str]) -> bool:
+    return not words.isdisjoint(tokens(text))
+
+
+def says_only(text: str, words: frozenset[str], others: frozenset[str] = frozenset()) -> bool:
+    return says(text, words) and all(word in words or word in others for word in tokens(text))
+
+
+def time_unit(name: str, unit: str) -> str | None:
+    """Of a header such as `Time (h)`, `time_h`, `Study day` or `Hours after dose`."""
+    if unit and not re.search(r"[/^\d:]", unit):
+        words = tokens(unit)
+        if words and words[0] in UNITS and not says(unit, _listed("m mm ss")):
+            return UNITS[words[0]]
+    words = tokens(name)
+    units = [word for word in words if word in UNITS]
+    if not units or "per" in words or "/" in name:
+        return None
+    timed = says(name, TIME | ELAPSED | {"t"})
+    alone = all(word in UNITS or word in AROUND_UNITS for word in words) and len(units[0]) > 1
+    finest = min((UNITS[word] for word in units), key=LENGTHS.__getitem__)
+    return finest if timed or alone else None
