@@ -12,6 +12,7 @@ from dataclasses import replace
 from itertools import islice
 
 import numpy as np
+from dedl.estimation.study import Study
 from scipy.integrate import odeint
 from scipy.optimize import least_squares
 
@@ -19,7 +20,6 @@ from dedl.data.noise import add_noise
 from dedl.data.series import Series
 from dedl.estimation.estimate import estimate
 from dedl.estimation.starts import draw_starts
-from dedl.estimation.study import Study
 from dedl.models.file import read_model
 from dedl.models.model import Model
 from dedl.solvers.collocation.steps import step_named

@@ -7,6 +7,7 @@ import dedl
 
 PACKAGE = Path(dedl.__file__).parent
 LAYERS = [
+    "native",
     "models", "data", "problems", "solvers", "estimation", "discovery", "paper", "results", "api",
     "workflow",
 ]  # fmt: skip

@@ -254,7 +254,7 @@ def test_a_wrong_model_is_reported(rows):
 def test_an_outlier_is_named():
     data = decay(np.arange(40) / 8)
     data.values[3], data.values[10] = np.nan, 4
-    (warning,) = estimate(DECAY, [data], starts=2).warnings
+    (warning,) = estimate(DECAY, [data]).warnings
     assert "not be: x at t = 1.25. " in warning
 
 
@@ -308,7 +308,7 @@ def test_constant_data_are_fitted(level):
         (DECAY, decay(), {"scheme": "radua5"}, "Did you mean 'radau5'"),
         (DECAY, decay(), {"weights": "equals"}, "Did you mean 'equal'"),
         (DECAY, decay(), {"starts": 0}, "at least 1"),
-        (DECAY, decay(), {"start": np.ones(2)}, "one number for each of k"),
+        (DECAY, decay(), {"guess": {"q": 1}}, "names q, which is not"),
         (replace(DECAY, parameters={"k": (2.0, 1.0)}), decay(), {}, "range of k is empty"),
         (replace(DECAY, inputs=("u",)), decay(), {}, "lack the model's inputs: u"),
         (Model({"x": "-x"}, {}, {"x": 1.0}), decay(), {}, "nothing to estimate"),

@@ -38,7 +38,8 @@ def test_one_start_up_to_ten_times_off_is_enough(name):
     system = builtin(name)
     for seed in SEEDS[:2]:
         data, start = [system.series(seed)], system.far_start(seed)
-        fit = estimate(system.widened(20), data, start=start, starts=1)
+        guess = dict(zip(system.model.ranges, start, strict=True))
+        fit = estimate(system.widened(20), data, guess=guess, starts=1)
         assert fit.converged
         assert np.all(
             np.abs(fit.theta - system.truth) < np.minimum(4 * stderr(fit), system.truth / 5)
@@ -49,7 +50,7 @@ def test_chaos_does_not_make_parameters_unidentifiable(monkeypatch):
     system = builtin("lorenz")
     data = [system.series(SEEDS[0])]
     usual = estimate(system.model, data, starts=1)
-    monkeypatch.setattr("dedl.estimation.polish.REACH", 3e5)
+    monkeypatch.setattr("dedl.estimation.collocation.polish.REACH", 3e5)
     assert stderr(estimate(system.model, data, starts=1)) == pytest.approx(stderr(usual), rel=0.1)
 
 

@@ -4,78 +4,105 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dedl.estimation.polish import Polished
-from dedl.estimation.residuals import outliers, patterned_states
-from dedl.estimation.search import Search
-from dedl.estimation.study import Study, listed
+from dedl.arrays import Array
+from dedl.errors import listed
+from dedl.estimation.fitted import LARGEST_GAP, Fitted
+from dedl.estimation.residuals import Residuals
 from dedl.estimation.uncertainty import Uncertainty
+from dedl.problems.noise import KINDS
 
 
-def cautions(
-    study: Study, searched: Search, polished: Polished, found: Uncertainty, profile: bool
-) -> Iterator[str]:
-    names = np.array(study.names)
-    if not polished.converged:
+def about_the_solution(fitted: Fitted, solved_means: Array) -> Iterator[str]:
+    """`solved_means` are those of the fitted model, solved from its initial state alone."""
+    problem = fitted.problem
+    if not fitted.settled:
         yield (
             "The fit did not converge, so its estimates and intervals are not to be trusted. "
             "Narrow the ranges, or fix the parameters that you know."
         )
-    if patterned := patterned_states(study, polished.fit):
-        yield (
-            f"The residuals of {listed(patterned)} follow a pattern: the model does not fit these "
-            "data, or their noise is not independent. The intervals are too narrow."
-        )
-    elif strays := outliers(study, polished.fit):
-        yield (
-            f"Far from the fit, as noise of one size would not be: {listed(strays, 5)}. "
-            "Such values pull the estimates; check them, and empty the cells that are mistakes."
-        )
-    if polished.gap == np.inf:
+    if not np.isfinite(solved_means).all() or fitted.gap == np.inf:
         yield "The fitted model's solution blows up, or leaves its domain, within the data's times."
-    elif polished.leaves_data:
+    elif fitted.gap >= LARGEST_GAP:
+        yield (
+            "A second, tighter solution of the fitted model differs from the first by "
+            f"{fitted.gap:.2g} times the noise, so the estimates are not to be trusted. The model "
+            "may be chaotic or unstable there. Fit a shorter stretch of the data."
+        )
+    elif fitted.tracked is not None and any(
+        np.sqrt(np.mean((solved_means - fitted.means)[c.members] ** 2))
+        > max(fitted.deviations[c.members].mean(), 0.01 * c.spread)
+        for c in problem.columns
+    ):
         yield (
             "Solved from its initial state alone, the fitted model leaves the data, as a chaotic "
             "or unstable system does. The estimates rest on the fitted states, which follow the "
             "data; the SSE and long forecasts rest on that solution."
         )
-    if found.unidentifiable.any():
+    values = problem.measurements.value
+    for column in problem.columns:
+        kind, rows = KINDS[column.noise.kind], column.members
+        impossible = (fitted.means[rows] < 1e-12 * values[rows]) & (values[rows] > 0)
+        impossible &= problem.measurements.side[rows] == 0
+        if (kind.relative or kind.counts) and impossible.any():
+            yield (
+                f"The model gives no {column.name} at t = {problem.times[rows[impossible][0]]:g}, "
+                f"where some was measured. {column.noise.kind.capitalize()} noise cannot explain "
+                "that, and it distorts the fit. Check the start, or use combined noise."
+            )
+
+
+def about_the_residuals(residuals: Residuals) -> Iterator[str]:
+    if residuals.patterned:
         yield (
-            f"The data cannot determine {listed(names[found.unidentifiable].tolist(), 50)}: "
+            f"The residuals of {listed(residuals.patterned)} follow a pattern: the model does not "
+            "fit these data, or their noise is not independent. The intervals are too narrow."
+        )
+    elif growing := list(residuals.growing_with_the_mean()):
+        yield (
+            f"The scatter of {listed(growing)} grows with its value, so the intervals are off. "
+            f"Under noise: in the model, write '{growing[0]}: proportional', or combined or "
+            "lognormal, or for counts poisson or negative-binomial."
+        )
+    elif strays := list(residuals.outliers()):
+        yield (
+            f"Far from the fit, as noise of one size would not be: {listed(strays, 5)}. "
+            "Such values pull the estimates; check them, and empty the cells that are mistakes."
+        )
+    for column, factor in residuals.overdispersed():
+        counts = column.noise.kind == "poisson"
+        remedy = (
+            "Use negative-binomial noise." if counts else "Check its sd, or let it be estimated."
+        )
+        yield (
+            f"{column.name} scatters {factor:.2g} times as much as its noise allows, so the "
+            f"intervals are too narrow. {remedy}"
+        )
+
+
+def about_the_unknowns(fitted: Fitted, found: Uncertainty, profile: bool) -> Iterator[str]:
+    problem = fitted.problem
+    reported, lower, upper = problem.reported, problem.coordinates.lower, problem.coordinates.upper
+
+    def names(mask: Array) -> list[str]:
+        return [problem.unknowns[u].name for u in reported[mask[reported]]]
+
+    if undetermined := names(found.unidentifiable):
+        yield (
+            f"The data cannot determine {listed(undetermined, 50)}: "
             "very different values fit equally well (unidentifiable). Fix one, or measure more."
         )
-    for index in np.flatnonzero(found.at_bound & ~found.unidentifiable):
-        side = np.argmin(np.abs(study.ranges[:, index] - found.values[index]))
+    for u in reported[(found.at_bound & ~found.unidentifiable)[reported]]:
+        low = found.values[u] - lower[u] < upper[u] - found.values[u]
         yield (
-            f"{names[index]} sits on the {('lower', 'upper')[side]} bound of its range, "
-            f"{study.ranges[side, index]:g}. Widen the range if values beyond it make sense."
+            f"{problem.unknowns[u].name} sits on the {'lower' if low else 'upper'} bound of its "
+            f"range, {lower[u] if low else upper[u]:g}. "
+            "Widen the range if values beyond it make sense."
         )
     loose = found.quantile * found.stderr > np.abs(found.values)
-    loose &= (study.ranges[0] >= 0) & ~found.unidentifiable & ~found.at_bound
-    loose[len(study.model.ranges) :] = False
-    if loose.any() and not profile:
+    loose &= (lower >= 0) & ~found.unidentifiable & ~found.at_bound
+    loose &= [unknown.source not in problem.model.states for unknown in problem.unknowns]
+    if not profile and (vague := names(loose)):
         yield (
-            f"The data say little about {listed(names[loose].tolist())}, and a symmetric interval "
-            "can then mislead. Ask for profile intervals."
+            f"The data say little about {listed(vague)}, and a symmetric interval "
+            "can then mislead. Ask for profile intervals, with --profile."
         )
-    if not patterned and (rival := _rival(study, searched, found)):
-        yield (
-            f"Another optimum fits about as well, with {listed(rival)}. "
-            "The intervals cover only the one reported; narrow the ranges to choose."
-        )
-    if searched.agreed == 1 < searched.tried:
-        yield (
-            f"Only one of {searched.tried} starts reached this fit, so a better one may exist. "
-            "Narrow the ranges, or try another seed."
-        )
-
-
-def _rival(study: Study, searched: Search, found: Uncertainty) -> list[str]:
-    """The distinctive values of a separate optimum that the data do not rule out, if any."""
-    least = min(map(searched.deviance, searched.found))
-    for fit in sorted(searched.found, key=searched.deviance):
-        values = study.outward(fit.unknowns)
-        far = np.abs(values - found.values) > 6 * found.stderr + 0.05 * np.abs(found.values)
-        far &= ~found.unidentifiable
-        if fit.converged and far.any() and searched.deviance(fit) < least + 3.84:
-            return [f"{study.names[i]} = {values[i]:.4g}" for i in np.flatnonzero(far)]
-    return []

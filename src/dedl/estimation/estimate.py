@@ -1,27 +1,32 @@
 """Refined parameter estimation, from a model and its data to an outcome."""
 
-from collections.abc import Iterator, Sequence
-from typing import Literal
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Literal
 
 import numpy as np
 
 from dedl.arrays import Array
 from dedl.data.series import Series
-from dedl.errors import InputError, suggest
-from dedl.estimation.cautions import cautions
-from dedl.estimation.polish import Polished, polish
+from dedl.errors import InputError, listed, suggest
+from dedl.estimation import cautions
+from dedl.estimation.draws import draw
+from dedl.estimation.fitted import FINAL, Fitted
+from dedl.estimation.optimum import find_best
 from dedl.estimation.profile import profile_interval
-from dedl.estimation.search import search
-from dedl.estimation.stage import intervals
-from dedl.estimation.starts import draw_starts
-from dedl.estimation.study import Study, listed
-from dedl.estimation.uncertainty import Uncertainty, assess, draw
+from dedl.estimation.search import Attempt, Search
+from dedl.estimation.settling import rival_warning
+from dedl.estimation.starts import Starts, with_values
+from dedl.estimation.uncertainty import Uncertainty, assess
 from dedl.models.model import Model
-from dedl.problems.outcome import Estimate, FittedRun, Outcome, Progress
+from dedl.problems.noise import KINDS
+from dedl.problems.outcome import Estimate, FittedRun, Likelihood, Outcome, Progress
+from dedl.problems.problem import Problem
 from dedl.solvers.collocation.steps import step_named
+from dedl.solvers.descent.landscape import Landscape
+from dedl.solvers.solution import states_from_the_start, steady_state_doubt
 
 WEIGHTS = ("per-column", "equal")
-DRAWS = 200
 
 
 @np.errstate(all="ignore")
@@ -30,96 +35,180 @@ def estimate(
     experiments: Sequence[Series],
     *,
     weights: Literal["per-column", "equal"] = "per-column",
-    profile: bool = False,
+    profile: bool | Mapping[str, tuple[float, float]] | Sequence[str] = False,
     scheme: str | None = None,
     seed: int = 0,
     starts: int | None = None,
-    start: Array | None = None,
+    cores: int | None = None,
+    guess: Mapping[str, float] | None = None,
+    attempts: Sequence[Attempt] = (),
     progress: Progress | None = None,
 ) -> Outcome:
-    """The likeliest parameters and initial states under Gaussian noise, with their uncertainty.
+    """The likeliest parameters and initial states, with their uncertainty.
 
-    Columns are in the order of `model.states`. `starts` fixes the number of starts, which otherwise
-    follows from how soon they agree, and `start` (p,) is the first of them.
+    `starts` fixes the number of starts, which otherwise follows from how soon the search settles.
+    `guess` gives values for the first of them, and `attempts` are starts that were made already.
+    `profile` may name the unknowns to profile, or give intervals that were profiled already.
     """
-    if weights not in WEIGHTS:
-        raise InputError(f"unknown weights '{weights}'. {suggest(weights, WEIGHTS)}")
     if starts is not None and starts < 1:
         raise InputError(f"the number of starts must be at least 1, not {starts}.")
-    study = Study(model, tuple(experiments), weights == "equal", step_named(scheme))
+    step_named(scheme)
+    search = begin_search(model, experiments, weights, [seed], cores, guess)
+    search.attempts += attempts
     report = progress or (lambda doing, share: None)
-
-    guesses = draw_starts(study, seed, _first_guess(study, start))
-    searched, best = search(study, guesses, starts, report)
-    report("refining the best fit", 0.8)
-    polished = polish(study, best)
-    fit = polished.fit
-    found = assess(study, fit)
-    parameters = {}
-    for index, name in enumerate(study.names):
-        if profile:
-            report(f"profile of {name}", 0.9 + 0.1 * index / len(study.names))
-        parameters[name] = _estimate_of(study, polished, found, index, profile)
-
-    p = len(model.ranges)
-    draws = draw(study, found, DRAWS, np.random.default_rng([seed, 1]))
-    residuals = zip(polished.solutions, fit.problem.tracks, strict=True)
+    best = find_best(search, starts, scheme, report)
+    fitted, evidence, problem = best.fitted, best.evidence, search.landscape.problem
+    report("working out the intervals", 0.87)
+    if fitted.tracked is None:
+        fitted.descender.evaluate(fitted.optimum.phi, fitted.accuracy)
+    found = assess(fitted)
+    solved_means = fitted.means
+    if fitted.tracked is not None:
+        solved_means = fitted.descender.means_at(fitted.optimum.phi, FINAL)
+    errors = (solved_means - problem.measurements.value)[problem.measurements.side == 0]
+    doubts = [*_steady_state_doubts(problem, found)]
+    # One start from values that the user gives is a local fit, and claims no more.
+    unsettled = None if guess and starts == 1 else evidence.warning()
+    rival = None if best.residuals.patterned else rival_warning(search, fitted, found)
+    warnings = [
+        *doubts,
+        *cautions.about_the_solution(fitted, solved_means),
+        *filter(None, [unsettled]),
+        *problem.warnings,
+        *cautions.about_the_residuals(best.residuals),
+        *cautions.about_the_unknowns(fitted, found, bool(profile)),
+        *filter(None, [rival]),
+    ]
+    draws = draw(fitted, found, np.random.default_rng([seed, 2]))
+    runs = tuple(_runs(fitted, found, draws))
+    first = problem.own_unknowns[0][: len(model.ranges)]
+    optimum = fitted.optimum
     return Outcome(
         task="estimate",
         method="refined",
-        converged=polished.converged,
+        converged=fitted.converged
+        and not doubts
+        and not (unsettled and evidence.flat and evidence.poor),
         dynamics=model,
-        theta=found.values[:p],
-        runs=tuple(_runs(study, polished, draws[:, p:])),
-        sse=float(sum(np.sum((x - t.series.values)[t.seen] ** 2) for x, t in residuals)),
-        noise={model.states[i]: float(found.noise[i]) for i in np.flatnonzero(study.observed)},
-        parameters=parameters,
-        correlation=_correlation(found),
-        theta_draws=draws[:, :p],
-        warnings=tuple(cautions(study, searched, polished, found, profile)),
+        theta=found.values[first],
+        runs=runs,
+        sse=float(errors @ errors),
+        noise={
+            c.name: float(np.sqrt(np.mean((fitted.deviations * found.inflation)[c.members] ** 2)))
+            for c in problem.columns
+        },
+        parameters=dict(_estimates(fitted, found, profile, report)),
+        correlation=_correlation(found)[np.ix_(problem.reported, problem.reported)],
+        theta_draws=draws[:, first],
+        warnings=tuple(warnings),
         details={
-            "starts": searched.tried,
-            "starts_agreed": searched.agreed,
-            "scheme": study.step.name,
+            "starts": evidence.tried,
+            "starts_agreed": evidence.agreed,
+            "settled": evidence.is_convincing,
+            "start_values": np.sort(search.values).tolist() if fitted.tracked is None else [],
+            "solver": "adaptive" if fitted.tracked is None else "collocation",
             "weights": weights,
             "intervals": "profile" if profile else "student",
-            "degrees_of_freedom": found.freedom,
-            "grid_intervals": intervals(fit.problem),
         },
+        likelihood=Likelihood(
+            optimum.nll, optimum.value, len(problem.unknowns), len(problem.measurements)
+        ),
+        noise_model=dict(_noise_model(problem, found)),
     )
 
 
-def _first_guess(study: Study, start: Array | None) -> Array | None:
-    if start is None:
-        return None
-    guess, names = np.asarray(start, float), list(study.model.ranges)
-    if guess.shape != (len(names),) or not np.isfinite(guess).all():
-        raise InputError(f"the first guess needs one number for each of {listed(names)}.")
-    return np.clip(guess, study.coordinates.lower, study.coordinates.upper)
+def begin_search(
+    model: Model,
+    experiments: Sequence[Series],
+    weights: str,
+    seed: Sequence[int],
+    cores: int | None = None,
+    guess: Mapping[str, float] | None = None,
+) -> Search:
+    """Searches with different seeds are independent, and their attempts can be pooled."""
+    if weights not in WEIGHTS:
+        raise InputError(f"unknown weights '{weights}'. {suggest(weights, WEIGHTS)}")
+    problem = Problem(model, experiments, weights == "equal")
+    problem.check_can_be_fitted()
+    landscape, first = Landscape(problem), None
+    if guess:
+        if strangers := set(guess) - {u.source for u in problem.unknowns}:
+            raise InputError(
+                f"the first guess names {listed(sorted(strangers))}, which is not estimated."
+            )
+        given = {i: guess[u.source] for i, u in enumerate(problem.unknowns) if u.source in guess}
+        first = with_values(problem.coordinates, Starts(landscape, seed).fresh(0), given)
+    return Search(landscape, seed, cores or _available_cores(), first)
 
 
-def _estimate_of(
-    study: Study, polished: Polished, found: Uncertainty, index: int, profile: bool
-) -> Estimate:
-    value, stderr = float(found.values[index]), float(found.stderr[index])
-    if found.unidentifiable[index]:
-        return Estimate(value, status="unidentifiable")
-    interval = profile_interval(study, polished.fit, found, index) if profile else None
-    if found.at_bound[index]:
-        return Estimate(value, interval=interval, status="at-bound")
-    ends = np.clip(value + np.array([-1, 1]) * found.quantile * stderr, *study.ranges[:, index])
-    return Estimate(value, stderr, interval or (float(ends[0]), float(ends[1])))
+def _available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _runs(study: Study, polished: Polished, draws: Array) -> Iterator[FittedRun]:
-    fit = polished.fit
-    own = np.split(draws, len(study.experiments), axis=1)
-    parts = zip(fit.problem.tracks, fit.at.point.states, polished.states, own, strict=True)
-    for track, x, states, drawn in parts:
-        initial = x[track.grid.anchor].copy()
-        initial_draws = np.tile(initial, (len(drawn), 1))
-        initial_draws[:, study.free] = drawn
-        yield FittedRun(track.grid.t0, initial, states, initial_draws)
+def _steady_state_doubts(problem: Problem, found: Uncertainty) -> Iterator[str]:
+    values = found.values[problem.own_unknowns[0]]
+    if doubt := steady_state_doubt(problem.solved, problem.experiments[0], values):
+        yield doubt
+
+
+def _estimates(
+    fitted: Fitted, found: Uncertainty, profile: Any, report: Progress
+) -> Iterator[tuple[str, Estimate]]:
+    problem = fitted.problem
+    for done, index in enumerate(problem.reported):
+        unknown, value, stderr = problem.unknowns[index], found.values[index], found.stderr[index]
+        if found.unidentifiable[index]:
+            yield unknown.name, Estimate(float(value), status="unidentifiable")
+            continue
+        interval = profile.get(unknown.name) if isinstance(profile, Mapping) else None
+        if not interval and (profile is True or unknown.name in (profile or ())):
+            report(f"profile of {unknown.name}", 0.9 + 0.1 * done / len(problem.reported))
+            interval = profile_interval(fitted, found, index)
+        if found.at_bound[index]:
+            yield unknown.name, Estimate(float(value), interval=interval, status="at-bound")
+            continue
+        half = found.quantile[index] * stderr
+        ends = float(max(value - half, unknown.lower)), float(min(value + half, unknown.upper))
+        yield unknown.name, Estimate(float(value), float(stderr), interval or ends)
+
+
+def _runs(fitted: Fitted, found: Uncertainty, draws: Array) -> Iterator[FittedRun]:
+    problem = fitted.problem
+    model, p = problem.model, len(problem.model.ranges)
+    free = [model.states.index(state) for state in model.free_states]
+    means, residuals = problem.by_experiment(fitted.means), problem.by_experiment(fitted.residuals)
+    for run, (series, own) in enumerate(
+        zip(problem.experiments, problem.own_unknowns, strict=True)
+    ):
+        starts = own[len(own) - len(free) :]
+        values = found.values[[*own[:p], *starts]]
+        initial, states = states_from_the_start(model, series, values, means[run])
+        initial[free] = found.values[starts]
+        initial_draws = np.tile(initial, (len(draws), 1))
+        initial_draws[:, free] = draws[:, starts]
+        yield FittedRun(
+            problem.starts[run],
+            initial,
+            states if fitted.tracked is None else fitted.tracked[run],
+            initial_draws,
+            theta=values[:p] if model.per_experiment else None,
+            theta_draws=draws[:, own[:p]] if model.per_experiment else None,
+            means=means[run],
+            residuals=residuals[run],
+        )
+
+
+def _noise_model(problem: Problem, found: Uncertainty) -> Iterator[tuple[str, dict[str, Any]]]:
+    for column, terms in zip(problem.columns, problem.terms, strict=True):
+        first, noise = column.members[0], column.noise
+        sizes = {term: found.values[u] for term, u in terms.items()}
+        if (factor := problem.factor_of[first]) >= 0:
+            sizes[KINDS[noise.kind].factor] = found.values[factor] * problem.unit[first]
+        estimated = {name: float(size * found.inflation[first]) for name, size in sizes.items()}
+        yield (
+            column.name,
+            {"kind": noise.kind, **estimated, **({"given": noise.sd} if noise.sd else {})},
+        )
 
 
 def _correlation(found: Uncertainty) -> Array:

@@ -1,15 +1,27 @@
-"""What the residuals say about the model."""
+"""What the residuals say about the model and its noise."""
+
+from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
-from scipy.fft import dct
-from scipy.special import betaincc, stdtrit
+from scipy.special import betaincc, chdtrc, ndtr, stdtrit
 
 from dedl.arrays import Array
-from dedl.estimation.stage import Fit
-from dedl.estimation.study import Study
+from dedl.estimation.fitted import Fitted
+from dedl.problems.measurements import Column
+from dedl.problems.problem import LEAST_NOISE
+from dedl.solvers.descent import records
 
 FALSE_ALARMS = 2e-3  # the chance that independent noise is taken for a pattern, over all columns
-FALSE_OUTLIERS = 1e-4  # and that any of it is taken for an outlier
+RARE = 1e-4  # and that it sets off any other warning
+
+
+def _cosine_energies(run: Array) -> Array:
+    n = len(run)
+    spectrum = np.fft.rfft(run, 2 * n)[:n] * np.exp(-0.5j * np.pi / n * np.arange(n))
+    energies = spectrum.real**2 * 2 / n
+    energies[0] /= 2
+    return energies
 
 
 def pattern_chance(runs: list[Array]) -> float:
@@ -17,59 +29,100 @@ def pattern_chance(runs: list[Array]) -> float:
 
     Of white noise's energy, the share in the k slowest of n cosines is Beta(k/2, (n - k)/2).
     """
-    runs = [run for run in runs if len(run)]
-    energy = np.concatenate([dct(run, norm="ortho") ** 2 for run in runs])
-    frequency = np.concatenate([np.arange(len(run)) / len(run) for run in runs])
+    energy = np.concatenate([_cosine_energies(run) for run in runs])
     n = len(energy)
     if n < 4 or not energy.any():
         return 1.0
-    shares = np.cumsum(energy[np.argsort(frequency, kind="stable")]) / energy.sum()
+    if len(runs) > 1:
+        frequency = np.concatenate([np.arange(len(run)) / len(run) for run in runs])
+        energy = energy[np.argsort(frequency, kind="stable")]
+    shares = np.cumsum(energy) / energy.sum()
     k = np.unique(np.maximum(n * 0.6 ** np.arange(1, np.log(n) / 0.5), 1).astype(int))
     return min(
         1.0, len(k) * float(betaincc(k / 2, (n - k) / 2, np.minimum(shares[k - 1], 1)).min())
     )
 
 
-def _columns(study: Study, fit: Fit) -> dict[int, list[Array]]:
-    """The residuals, run by run, of each column where they exceed the error of the solution."""
-    large = fit.squares > study.counts * (30 * study.least_noise) ** 2
-    pairs = list(zip(fit.problem.tracks, fit.at.misfits, strict=True))
-    return {int(i): [part[t.seen[:, i], i] for t, part in pairs] for i in np.flatnonzero(large)}
+class Residuals:
+    def __init__(self, fitted: Fitted) -> None:
+        self.fitted, self.problem = fitted, fitted.problem
+        measured = self.problem.measurements
+        self._errors = measured.value - fitted.means
+        # The rows of each column whose residuals exceed the error of the solution.
+        self._rows: dict[Column, Array] = {}
+        for column in self.problem.columns:
+            rows = column.members[measured.side[column.members] == 0]
+            errors = self._errors[rows]
+            if errors @ errors > len(rows) * (30 * LEAST_NOISE * (column.size or 1.0)) ** 2:
+                self._rows[column] = rows
 
+    @cached_property
+    def patterned(self) -> list[str]:
+        """The columns whose residuals are systematic, or far larger than the data's own scatter."""
+        names, run = [], self.problem.measurements.run
+        for column, rows in self._rows.items():
+            runs = np.split(self.fitted.residuals[rows], np.flatnonzero(np.diff(run[rows])) + 1)
+            worse_than_none = (
+                len(rows) > 5 and np.mean(self._errors[rows] ** 2) > 2 * column.spread**2
+            )
+            if worse_than_none or pattern_chance(runs) < FALSE_ALARMS / len(self._rows):
+                names.append(column.name)
+        return names
 
-def patterned_states(study: Study, fit: Fit) -> list[str]:
-    """The states whose residuals are systematic, or far larger than the data's own scatter."""
-    columns = _columns(study, fit)
-    return [
-        study.model.states[i]
-        for i, runs in columns.items()
-        if pattern_chance(runs) < FALSE_ALARMS / len(columns)
-        or (study.counts[i] > 5 and fit.squares[i] > 2 * study.counts[i] * study.spreads[i] ** 2)
-    ]
+    @cached_property
+    def only_noise_is_left(self) -> bool:
+        """Whether there are data enough to show that no other optimum could fit much better."""
+        shared = len(self.problem.model.ranges)
+        total, fewest = len(self._errors), min(len(c.members) for c in self.problem.columns)
+        return fewest >= 50 and total >= 12 * shared and not self.patterned and self.explained > 0.3
 
-
-def outliers(study: Study, fit: Fit) -> list[str]:
-    """The measurements that lie further from the fit than Gaussian noise would put any of them."""
-    found = []
-    for i, runs in _columns(study, fit).items():
-        squares, spare = np.concatenate(runs) ** 2, study.counts[i] - len(study.names) - 1
-        if spare < 1:
-            continue
-        # Each residual against the scatter of the others, which follows Student's t.
-        limit = stdtrit(spare, FALSE_OUTLIERS / (2 * study.total)) ** 2
-        places = [
-            (time, f" of {series.label}" if series.label else "")
-            for series in study.experiments
-            for time in series.times[np.isfinite(series.values[:, i])]
+    @cached_property
+    def explained(self) -> float:
+        """The share of its variance that the fit explains, in the column where that is least."""
+        shares = [
+            1 - np.mean(self._errors[rows] ** 2) / column.spread**2
+            for column, rows in self._rows.items()
+            if len(rows) > 2
         ]
-        for index in np.flatnonzero(squares * spare > limit * (squares.sum() - squares)):
-            time, run = places[index]
-            found.append(f"{study.model.states[i]} at t = {time:g}{run}")
-    return found
+        return float(min(shares, default=1.0))
 
+    def outliers(self) -> Iterator[str]:
+        """The measurements that lie further from the fit than their noise would put any of them."""
+        problem = self.problem
+        for column, rows in self._rows.items():
+            squares, spare = self.fitted.residuals[rows] ** 2, len(rows) - len(problem.reported) - 1
+            if spare < 1:
+                continue
+            # Each residual against the scatter of the others, which follows Student's t.
+            limit = stdtrit(spare, RARE / (2 * len(self._errors))) ** 2
+            far = squares * spare > limit * (squares.sum() - squares)
+            for row in rows[far & (squares > 9 * self._size_is_given(rows))]:
+                label = problem.experiments[problem.measurements.run[row]].label
+                yield f"{column.name} at t = {problem.times[row]:g}{label and ' of '}{label}"
 
-def only_noise_is_left(study: Study, fit: Fit) -> bool:
-    """Whether there are data enough to show that no other optimum could fit much better."""
-    if study.counts[study.observed].min() < max(50, 5 * len(study.model.ranges)):
-        return False
-    return not patterned_states(study, fit)
+    def _size_is_given(self, rows: Array) -> bool:
+        kinds = self.fitted.descender.landscape.kinds
+        return bool((kinds[rows, records.FACTOR] < 0).all())
+
+    def overdispersed(self) -> Iterator[tuple[Column, float]]:
+        """The columns that scatter more than their stated noise allows, and by what factor."""
+        for column, rows in self._rows.items():
+            total = np.sum(self.fitted.residuals[rows] ** 2)
+            unlikely = chdtrc(len(rows), total) < FALSE_ALARMS / len(self._rows)
+            if self._size_is_given(rows) and unlikely and total > 1.3 * len(rows):
+                yield column, float(np.sqrt(total / len(rows)))
+
+    def growing_with_the_mean(self) -> Iterator[str]:
+        """The columns of constant noise whose larger half of values scatters far more."""
+        for column, rows in self._rows.items():
+            if column.noise.kind != "constant" or column.noise.sd or len(rows) < 16:
+                continue
+            sizes, half = np.abs(self._errors[rows]), len(rows) // 2
+            order = np.argpartition(np.abs(self.fitted.means[rows]), half)
+            if sizes[order[half:]].mean() < 2 * sizes[order[:half]].mean():
+                continue
+            ranks = [np.argsort(np.argsort(x)) for x in (sizes, np.abs(self.fitted.means[rows]))]
+            if ndtr(-np.corrcoef(*ranks)[0, 1] * np.sqrt(len(rows) - 1)) < 5 * RARE / len(
+                self._rows
+            ):
+                yield column.name

@@ -1,164 +1,133 @@
-"""Descend from several starts, and keep the best."""
+"""Descend from many starts, for as long as better optima still appear.
 
-from collections.abc import Iterator
-from itertools import islice
+Starts run in rounds. What a start does depends only on the rounds before it, and effort is counted
+in arithmetic, so the result is the same on any number of cores.
+"""
+
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 
 import numpy as np
 
-from dedl.errors import InputError
-from dedl.estimation.descent import begin, settle, tighten
-from dedl.estimation.matching import matched_start
-from dedl.estimation.residuals import only_noise_is_left, patterned_states
-from dedl.estimation.stage import SEARCH, Fit, balanced_cost, deviance
-from dedl.estimation.starts import BATCH, Start, first_point, hops
-from dedl.estimation.study import Study
-from dedl.problems.outcome import Progress
+from dedl.arrays import Array
+from dedl.estimation.descents import Descents, Manner
+from dedl.estimation.starts import Starts
+from dedl.solvers.descent.landscape import MOST_STEPS, Descender, Landscape, Optimum
 
-# Numbers of starts: for a plain fit, for any other, for one on which few agree, and at most.
-QUICK, THOROUGH, PERSISTENT, MOST_STARTS = 3, 20, 60, 150
-AGREEMENT = 4  # starts that must reach the best optimum in a thorough search
-SMALL_EFFORT, AMPLE_EFFORT, MOST_EFFORT = 4e7, 2e8, 1.5e9  # roughly 1.5, 7 and 50 seconds
+SAME = 0.1  # log-likelihoods this close are one optimum's
+FIRST_ROUND = 3
+REDRAWS = 20  # of a start at which the model has no solution
+_MANNERS = (Manner(True, True), Manner(False, True), Manner(True, True), Manner(False, False))
+
+
+@dataclass(frozen=True)
+class Attempt:
+    optimum: Optimum
+    fresh: bool  # it owes nothing to the other attempts, so its agreeing with them is evidence
+    work: float
 
 
 class Search:
-    """The descents made so far, and the optimum at which each ended."""
-
-    def __init__(self, study: Study) -> None:
-        self.study = study
-        self.tried, self.effort = 0, 0.0
-        self.found: list[Fit] = []
-        self.best: Fit | None = None
-        self._plain: dict[Fit, bool] = {}
-        self._beginnings: list[tuple[Fit, Fit | None]] = []
+    def __init__(
+        self, landscape: Landscape, seed: Sequence[int], cores: int = 1, first: Array | None = None
+    ) -> None:
+        """`first` takes the place of the first start."""
+        self.landscape, self.seed, self.cores, self._first = landscape, seed, cores, first
+        self.starts, self.descents = Starts(landscape, seed), Descents(landscape)
+        self.attempts: list[Attempt] = []
+        self._fresh = 0
+        self._own = threading.local()
 
     @property
-    def agreed(self) -> int:
-        best = self.best
-        return sum(_same_curves(self.study, best, fit) for fit in self.found) if best else 0
+    def descender(self) -> Descender:
+        """This thread's."""
+        if not hasattr(self._own, "descender"):
+            self._own.descender = Descender(self.landscape)
+        return self._own.descender
 
-    def descend(self, start: Start, reach: float, simulated: bool) -> None:
-        """Descend from `start`, but only until it joins the path of an earlier descent."""
-        self.tried += 1
-        begun = begin(self.study, first_point(self.study, start, simulated), reach)
-        met = [end for earlier, end in self._beginnings if _same_beginning(begun, earlier)]
-        self.effort += begun.effort
-        fit = met[0] if met else self._finished(begun)
-        self._beginnings.append((begun, fit))
-        if fit:
-            self.found.append(fit)
-        if fit and fit is not self.best:
-            self.best = min(self.best or fit, fit, key=self.deviance)
+    @property
+    def values(self) -> Array:
+        return np.array([attempt.optimum.value for attempt in self.attempts])
 
-    def deviance(self, fit: Fit) -> float:
-        return deviance(self.study, fit)
+    @property
+    def best(self) -> Optimum:
+        return self.attempts[int(np.argmin(self.values))].optimum
 
-    def _finished(self, begun: Fit) -> Fit | None:
-        study, best = self.study, self.best
-        hopeless = 2 * balanced_cost(study, best) + 1e-4 * study.total if best else np.inf
-        fit = tighten(study, begun, hopeless)
-        self.effort += fit.effort - begun.effort
-        if not (np.isfinite(fit.at.cost) and balanced_cost(study, fit) <= hopeless):
-            return None
-        for earlier in self.found:
-            if earlier.converged and _near(earlier, fit) and _same_curves(study, earlier, fit):
-                return earlier
-        settled = settle(study, fit, SEARCH, 10 * max(fit.reach, study.length))
-        self.effort += settled.effort - fit.effort
-        return settled
+    @property
+    def work(self) -> float:
+        return sum(attempt.work for attempt in self.attempts)
 
-    def is_settled(self) -> bool:
-        """Whether the best optimum can be trusted, or more starts would take too long."""
-        if self.effort > MOST_EFFORT or (self.effort > AMPLE_EFFORT and self.agreed >= QUICK):
-            return True
-        if self.best is None:
-            return False
-        if self.tried < THOROUGH:
-            well_tried = self.effort > SMALL_EFFORT and self.agreed >= AGREEMENT
-            return well_tried and only_noise_is_left(self.study, self.best)
-        if self.agreed < AGREEMENT:
-            return self.tried >= PERSISTENT and self.effort > SMALL_EFFORT
-        # A poor fit may be a poor optimum, and where starts are cheap it pays to make sure.
-        return self.effort > SMALL_EFFORT or not patterned_states(self.study, self.best)
+    @property
+    def agreeing(self) -> list[int]:
+        """The numbers of the attempts that reached the best optimum."""
+        values = self.values
+        return np.flatnonzero(values < values.min() + SAME).tolist()
 
-    def is_plain(self) -> bool:
-        """Whether every state is seen and only noise is left, so that no optimum is much better."""
-        study, best = self.study, self.best
-        if best is None or not best.converged or not study.observed.all():
-            return False
-        if best not in self._plain:
-            self._plain[best] = only_noise_is_left(study, best)
-        return self._plain[best]
-
-
-def search(
-    study: Study, starts: Iterator[Start], count: int | None, progress: Progress
-) -> tuple[Search, Fit]:
-    """Try `count` starts, or else as many as it takes to trust the best optimum."""
-    state, explored = Search(study), None
-    for index, start in zip(range(count or MOST_STARTS), starts, strict=False):
-        progress(f"start {state.tried + 1}", 0.8 * index / (count or max(THOROUGH, index + 2)))
-        state.descend(start, *_manner(study, 0 if state.is_plain() else index))
-        if count or state.best is None:
-            continue
-        if state.is_plain() and state.agreed >= QUICK:
-            break
-        if index == 0 and study.observed.all() and study.model.ranges and not state.is_plain():
-            state.descend(matched_start(study, islice(starts, 2 * BATCH)), *_manner(study, 0))
-        # Rival optima tend to lie along the valley of the best, where random starts are rare.
-        while index >= 2 * QUICK and state.effort < MOST_EFFORT / 2 and state.tried < MOST_STARTS:
-            if explored and _same_curves(study, state.best, explored):
+    def distinct(self, most: int) -> list[Optimum]:
+        """The best optima, each once."""
+        optima: list[Optimum] = []
+        for index in np.argsort(self.values, kind="stable"):
+            optimum = self.attempts[index].optimum
+            if len(optima) == most or optimum.value == np.inf:
                 break
-            explored = state.best
-            for hop in hops(study, explored):
-                state.descend(hop, 10 * study.length, simulated=True)
-        if state.is_settled():
-            break
-    if state.best is None:
-        raise InputError(
-            f"the equations have no finite value near the data, from any of {state.tried} "
-            "start(s). Check for a division by zero, or a root or logarithm of a negative number, "
-            "and check the ranges and the initial state."
-        )
-    return state, state.best
+            if not optima or optimum.value > optima[-1].value + SAME:
+                optima.append(optimum)
+        return optima
 
+    def start_at(self, number: int) -> Array:
+        return self.starts.fresh(number) if number or self._first is None else self._first
 
-def _manner(study: Study, index: int) -> tuple[float, bool]:
-    """A start's first reach, and whether its states are simulated rather than smoothed data.
+    def descend_from(self, phi: Array) -> Optimum:
+        """A start that another method proposes, and that is no further evidence if it agrees."""
+        return self.descents.run(self.descender, phi, Manner(), np.inf, MOST_STEPS // 30)
 
-    A short reach leads most starts to one optimum. In case that is the wrong one, others begin
-    with a longer reach, and some as shooting would.
-    """
-    short, long = max(0.5 * study.length / max(study.details), 1.0), 10 * study.length
-    if index < QUICK:
-        return short, False
-    # The smoother takes an oscillation with few samples a period for noise; the shortest does not.
-    shortest = 0.5 if study.length < 1000 else short
-    reaches = [long, shortest, long, np.sqrt(short * long), long, short]
-    reach = reaches[(index - QUICK) % len(reaches)]
-    return reach, bool(reach == long)
+    def run_round(self, limit: int | None = None) -> None:
+        """Rounds grow with the search. `limit` cuts this one short."""
+        done = len(self.attempts)
+        size = FIRST_ROUND if not done else 5 if done < 8 else 8 if done < 64 else 16
+        optima = self.distinct(8) if done else []
+        best, most_steps = (optima[0].value if optima else np.inf), self._step_limit(optima)
+        jobs = []
+        for number in range(done, done + min(size, limit or size)):
+            hops = bool(optima) and done >= 8 and number % 2 == 1
+            jobs.append((number, None if hops else self._fresh))
+            self._fresh += not hops
 
+        def attempt(job: tuple[int, int | None]) -> Attempt:
+            return self._attempt(*job, optima, best, most_steps)
 
-def _same_beginning(one: Fit, other: Fit) -> bool:
-    """Whether two descents have already met, so that they would end alike."""
-    return bool(
-        one.reach == other.reach
-        and one.converged
-        and abs(one.at.cost - other.at.cost) < 1e-3 * one.at.cost
-        and _near(one, other)
-    )
+        self.attempts += self.map(attempt, jobs, self.work / max(done, 1))
 
+    def map(
+        self, function: Callable[..., Attempt], jobs: Sequence[object], work: float
+    ) -> list[Attempt]:
+        """On all cores, unless a job's `work` is so little that threads would only wait."""
+        if self.cores == 1 or len(jobs) == 1 or 0 < work < 2e5:
+            return [function(job) for job in jobs]
+        with ThreadPoolExecutor(self.cores) as pool:
+            return list(pool.map(function, jobs))
 
-def _near(one: Fit, other: Fit) -> bool:
-    return bool(np.all(np.abs(one.at.point.theta - other.at.point.theta) < 0.03))
+    def _step_limit(self, optima: list[Optimum]) -> int:
+        """Far more steps than a good fit takes mean parameters that are not worth following."""
+        plan = self.landscape.plan
+        usual = 3000 * len(plan.runs) + 20 * len(plan.actions) + 5 * len(plan.row_times)
+        if optima:
+            return min(usual + 10 * optima[0].steps, MOST_STEPS)
+        return min(usual * (10 if self.attempts else 2), MOST_STEPS)
 
-
-def _same_curves(study: Study, best: Fit, other: Fit) -> bool:
-    """Descents agree if their curves do: parameters that the data cannot tell apart may differ."""
-    if other is best:
-        return True
-    noise = study.noise(best.squares) + 100 * study.least_noise
-    apart = sum(
-        np.sum(((ours * best.problem.noise - theirs * other.problem.noise) / noise) ** 2)
-        for ours, theirs in zip(best.at.misfits, other.at.misfits, strict=True)
-    )
-    return bool(apart < 0.05**2 * study.total + 0.05)
+    @np.errstate(all="ignore")
+    def _attempt(
+        self, number: int, fresh: int | None, optima: list[Optimum], best: float, most_steps: int
+    ) -> Attempt:
+        descender, rng = self.descender, np.random.default_rng([*self.seed, 1, number])
+        descender.solver.work = 0
+        manner = Manner() if fresh is None else _MANNERS[fresh % len(_MANNERS)]
+        phi = self.starts.hop(optima, rng) if fresh is None else self.start_at(fresh)
+        for _ in range(REDRAWS):
+            found = self.descents.run(descender, phi, manner, best, most_steps)
+            if found.value < np.inf:
+                break
+            phi = self.starts.hop(optima, rng) if fresh is None else self.starts.anywhere(rng)
+        return Attempt(found, fresh is not None, descender.solver.work)

@@ -1,129 +1,92 @@
-"""Where descents begin: parameters spread over their ranges, and states to go with them."""
+"""Where descents begin: spread over the ranges, or a hop away from optima that are known."""
 
-import warnings
-from bisect import bisect
-from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import count, product
+from collections.abc import Sequence
 
 import numpy as np
-from scipy.integrate import ODEintWarning, odeint
 
 from dedl.arrays import Array
-from dedl.estimation.coordinates import Coordinates, ModelInCoordinates
-from dedl.estimation.stage import Fit
-from dedl.estimation.study import Study
-from dedl.solvers.collocation.elimination import NormalEquations
-from dedl.solvers.collocation.problem import Point, Track
+from dedl.problems.coordinates import Coordinates
+from dedl.solvers.descent.landscape import Landscape, Optimum
 
 BATCH = 8  # starts that together cover each range evenly
+_DEPTHS = (0, 3, 1, 7)  # in decades, to search a range that reaches zero
 
 
-@dataclass(frozen=True)
-class Start:
-    theta: Array  # (p,) in the user's units
-    initial: Array  # (n,) for the states that an experiment does not observe
+class Starts:
+    """Start number i depends on the seed and on i alone. Points are in coordinates."""
+
+    def __init__(self, landscape: Landscape, seed: Sequence[int]) -> None:
+        self.landscape, self.seed = landscape, seed
+        problem = landscape.problem
+        self._coordinates = coordinates = problem.coordinates
+        sources = [unknown.source or unknown.name for unknown in problem.unknowns]
+        # What each experiment has its own of starts alike in all of them.
+        self._sources, self._source = np.unique(sources, return_inverse=True)
+        self._ranged = np.isfinite(coordinates.upper - coordinates.lower)
+        self._size = max(column.size for column in problem.columns) or 1.0
+        self._measured = self._first_measurements()
+
+    def _first_measurements(self) -> Array:
+        """For each initial state that its experiment measures, the first value; else NaN."""
+        problem = self.landscape.problem
+        values, free = np.full(len(problem.unknowns), np.nan), problem.model.free_states
+        for series, own in zip(problem.experiments, problem.own_unknowns, strict=True):
+            for state, unknown in zip(free, own[len(own) - len(free) :], strict=True):
+                if state in series.names:
+                    column = series.values[:, series.names.index(state)]
+                    values[unknown] = next(iter(column[np.isfinite(column)]), np.nan)
+        return values
+
+    def at(self, fractions: Array, depth: float) -> Array:
+        coordinates, ranged = self._coordinates, self._ranged
+        # With no range to go by, a hidden state may be about as large as what was measured.
+        values = self._size * 100 ** (2 * fractions - 1.2)
+        values[ranged] = coordinates.part(ranged).spread(fractions[ranged], depth)
+        values = np.where(np.isnan(self._measured), values, self._measured)
+        return coordinates.inward(np.clip(values, coordinates.lower, coordinates.upper))
+
+    def fresh(self, number: int) -> Array:
+        """The middle of the ranges, and then Latin hypercubes."""
+        if not number:
+            return self.at(np.full(len(self._source), 0.5), depth=0)
+        batch, place = divmod(number - 1, BATCH)
+        rng = np.random.default_rng([*self.seed, 0, batch])
+        strata = rng.permuted(np.tile(np.arange(BATCH), (len(self._sources), 1)), axis=1)
+        fractions = (strata + rng.random(strata.shape))[self._source, place] / BATCH
+        return self.at(fractions, _DEPTHS[place // 2])
+
+    def anywhere(self, rng: np.random.Generator) -> Array:
+        return self.at(rng.random(len(self._sources))[self._source], rng.choice(_DEPTHS))
+
+    def hop(self, optima: Sequence[Optimum], rng: np.random.Generator) -> Array:
+        """From one of `optima`, which are distinct and sorted. Better optima lie near good ones."""
+        base, other = (optima[min(rng.geometric(0.4) - 1, len(optima) - 1)] for _ in range(2))
+        phi, searched, anywhere = base.phi.copy(), self.landscape.searched, self.anywhere(rng)
+        if not len(searched):
+            return phi
+        manner = rng.choice(
+            ["jitter", "revive", "redraw", "mix", "swap"], p=[0.3, 0.25, 0.2, 0.15, 0.1]
+        )
+        lower, upper = self.landscape.bounds
+        # What has no effect, or sits on a bound, is on a plateau that no descent leaves.
+        idle = (base.firmness < 1) | (phi <= lower) | (phi >= upper)
+        if manner == "revive" and idle[searched].any():
+            phi = np.where(idle & (rng.random(len(phi)) < 0.7), anywhere, phi)
+        elif manner == "redraw":
+            chosen = rng.choice(searched, rng.integers(1, 2 + len(searched) // 3))
+            phi[chosen] = anywhere[chosen]
+        elif manner == "mix" and other is not base:
+            phi += rng.uniform(-0.5, 1.5, len(phi)) * (other.phi - phi)
+        elif manner == "swap" and len(searched) > 1:  # rates in a chain can often change places
+            values, pair = self._coordinates.outward(phi), rng.choice(searched, 2, replace=False)
+            values[pair] = values[pair[::-1]]
+            phi = self._coordinates.inward(values)
+        else:
+            phi[searched] += rng.choice([0.4, 1.0, 2.5]) * rng.standard_normal(len(searched))
+        return phi
 
 
-def draw_starts(study: Study, seed: int, first: Array | None = None) -> Iterator[Start]:
-    """`first` or the middle of the ranges, and then Latin hypercubes without end."""
-    rng = np.random.default_rng(seed)
-    p, n = len(study.model.ranges), len(study.model.states)
-    middle = _start_at(study, np.full(p + n, 0.5), depth=0)
-    yield middle if first is None else Start(first, middle.initial)
-    while True:
-        strata = rng.permuted(np.tile(np.arange(BATCH), (p + n, 1)), axis=1).T
-        for i, fractions in enumerate((strata + rng.random(strata.shape)) / BATCH):
-            yield _start_at(study, fractions, depth=(0, 3, 1, 7)[i // 2])
-
-
-def _start_at(study: Study, fractions: Array, depth: float) -> Start:
-    p = len(study.model.ranges)
-    lower, upper = study.initial_ranges
-    # With no range to go by, a hidden state may be about as large as those that were measured.
-    size = np.where(study.sizes > 0, study.sizes, study.sizes.max() or 1.0)
-    initial = np.where(lower == upper, lower, size * 100 ** (2 * fractions[p:] - 1.2))
-    ranged = np.isfinite(upper - lower) & (lower < upper)
-    initial[ranged] = Coordinates(lower[ranged], upper[ranged]).spread(fractions[p:][ranged], depth)
-    return Start(study.coordinates.spread(fractions[:p], depth), np.clip(initial, lower, upper))
-
-
-def hops(study: Study, fit: Fit) -> Iterator[Start]:
-    """Starts a few-fold away from an optimum, along the directions that the data hold least."""
-    phi, p = fit.at.point.theta, len(fit.at.point.theta)
-    try:
-        information = NormalEquations(fit.problem, fit.at).reduce(1.0).information
-        covariance = np.linalg.inv(information + np.diag(np.arange(len(information)) < p))
-        directions = np.linalg.eigh(covariance[:p, :p])[1].T[::-1]
-    except np.linalg.LinAlgError:
-        return
-    initial = fit.at.point.states[0][fit.problem.tracks[0].grid.anchor]
-    coordinates = study.coordinates
-    for direction, length in product(directions[:2], (1.2, -1.2, 3.0, -3.0)):
-        theta = coordinates.outward(phi + length * direction / max(direction, key=abs))
-        yield Start(np.clip(theta, coordinates.lower, coordinates.upper), initial)
-
-
-def first_point(study: Study, start: Start, simulated: bool) -> Point:
-    """States from the smoothed data, and hidden states driven by them; or all `simulated`."""
-    phi = study.coordinates.inward(start.theta)
-    paths = []
-    for track, curves in zip(study.tracks, study.curves, strict=True):
-        grid = track.grid
-        states = np.tile(start.initial, (len(grid.times), 1))
-        for i, curve in enumerate(curves):
-            if curve:
-                states[:, i] = curve(grid.times)
-                dips_by_chance = states[:, i].min() > -3 * np.nan_to_num(curve.noise)
-                if study.initial_ranges[0, i] >= 0 and dips_by_chance:
-                    states[:, i] = np.maximum(states[:, i], 1e-3 * study.spreads[i])
-        states[grid.anchor] = np.clip(states[grid.anchor], *study.initial_ranges)
-        hidden = np.array([curve is None for curve in curves])
-        for solved in [np.ones_like(hidden)] * simulated + [hidden]:
-            if solved.any() and _solve_roughly(study, track, phi, states, solved):
-                break
-        paths.append(states)
-    return Point(phi, tuple(paths))
-
-
-class _Exhausted(Exception):
-    pass
-
-
-def _solve_roughly(study: Study, track: Track, phi: Array, states: Array, solved: Array) -> bool:
-    """Overwrite the `solved` columns of `states` from t0 on, unless their solution runs away."""
-    grid, inputs = track.grid, track.series.inputs
-    field = ModelInCoordinates(study.model, study.coordinates)
-    elapsed, given = grid.times[grid.anchor :] - grid.t0, states[grid.anchor :]
-    n, known, staged = states.shape[1], given, track.stage_inputs
-    if grid.skipped is not None and staged is not None:
-        # An input's many jumps would each stall the solver, so it too is joined by lines.
-        known, inputs = np.c_[given, np.vstack([staged[:1], staged])[grid.anchor :]], None
-    rates, nodes = np.diff(known, axis=0) / np.diff(elapsed)[:, None], elapsed.tolist()
-    evaluations, most = count(), 3000 + 20 * len(elapsed)
-
-    def slope(since: float, x: Array) -> Array:
-        if next(evaluations) > most:
-            raise _Exhausted
-        node = min(bisect(nodes, since), len(rates)) - 1
-        now, t = known[node] + rates[node] * (since - nodes[node]), grid.t0 + since
-        whole = now[:n]
-        whole[solved] = x
-        return field(t, whole, phi, inputs(t) if inputs else now[n:])[solved]
-
-    size = np.abs(given).max(axis=0)
-    size = np.where(size > 0, size, size.max() or 1.0)[solved]
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", ODEintWarning)
-        try:
-            path = odeint(
-                slope, given[0, solved], elapsed, tfirst=True, rtol=1e-3, atol=1e-7 * size,
-                hmax=elapsed[-1] / 30, mxstep=most,
-            )  # fmt: skip
-        except (_Exhausted, ODEintWarning):
-            return False
-    limit = np.where(study.observed[solved], 1e2, 1e12) * size
-    if not np.all(np.abs(path) < limit):
-        return False
-    given[:, solved] = path
-    return True
+def with_values(coordinates: Coordinates, phi: Array, values: dict[int, float]) -> Array:
+    given = coordinates.outward(phi)
+    given[list(values)] = list(values.values())
+    return coordinates.inward(np.clip(given, coordinates.lower, coordinates.upper))

@@ -1,5 +1,6 @@
 """The result of fitting, the same for both tasks and both methods."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -27,6 +28,29 @@ class FittedRun:
     initial: Array  # (n,) at t0
     states: Array  # (T, n): the method's own estimate of the states at the series' times
     initial_draws: Array | None = None  # (K, n), paired row by row with `Outcome.theta_draws`
+    # Where some parameters are this experiment's own, these replace the outcome's.
+    theta: Array | None = None
+    theta_draws: Array | None = None
+    # From refined estimation, like the series' values: what the fit expects of each, and its
+    # residual made standard normal. NaN where nothing was measured; a censored value has none.
+    means: Array | None = None
+    residuals: Array | None = None
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    nll: float  # with its constants, and without the priors
+    objective: float  # with the priors' penalties: what the fit minimised
+    unknowns: int  # the noise's among them
+    measurements: int
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.nll + 2 * self.unknowns
+
+    @property
+    def bic(self) -> float:
+        return 2 * self.nll + self.unknowns * math.log(self.measurements)
 
 
 @dataclass(frozen=True)
@@ -38,9 +62,12 @@ class Outcome:
     theta: Array  # (p,)
     runs: tuple[FittedRun, ...]  # one for each series, in their order
     sse: float  # unweighted, of an accurate solution against the data; NaN if that blows up
-    noise: dict[str, float]  # the standard deviation of each observed state's noise
+    noise: dict[str, float]  # the standard deviation of each measured column's noise
     parameters: dict[str, Estimate] = field(default_factory=dict)  # with `S(0)`, `S(0)[run1]`
     correlation: Array | None = None  # among `parameters`; NaN where it does not exist
     theta_draws: Array | None = None  # (K, p) plausible values, whose solutions give the band
     warnings: tuple[str, ...] = ()
     details: dict[str, Any] = field(default_factory=dict)  # plain values, such as starts agreed
+    likelihood: Likelihood | None = None
+    # By measured column: the noise's `kind`, and each of its sizes that was estimated.
+    noise_model: dict[str, dict[str, Any]] = field(default_factory=dict)

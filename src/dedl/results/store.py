@@ -6,7 +6,7 @@ from importlib import import_module
 from typing import Any
 
 from dedl.errors import InputError
-from dedl.problems.outcome import Estimate, FittedRun, Outcome
+from dedl.problems.outcome import Estimate, FittedRun, Likelihood, Outcome
 
 # Imported on demand: reading one method's result must not depend on the other's code.
 _FIELD_CLASSES = {
@@ -19,6 +19,7 @@ _FIELD_CLASSES = {
 def export_outcome(outcome: Outcome) -> dict[str, Any]:
     return _members(outcome) | {
         "dynamics": export_field(outcome.dynamics),
+        "likelihood": outcome.likelihood and _members(outcome.likelihood),
         "runs": [_members(run) for run in outcome.runs],
         "parameters": {name: _members(entry) for name, entry in outcome.parameters.items()},
     }
@@ -33,6 +34,7 @@ def restore_outcome(stored: Mapping[str, Any]) -> Outcome:
         "dynamics": restore_field(stored["dynamics"]),
         "runs": tuple(FittedRun(**run) for run in stored["runs"]),
         "parameters": parameters,
+        "likelihood": stored.get("likelihood") and Likelihood(**stored["likelihood"]),
         "warnings": tuple(stored["warnings"]),
     }
     return Outcome(**{**stored, **rebuilt})

@@ -10,10 +10,12 @@ import numpy as np
 from scipy.integrate import LSODA
 
 from dedl.arrays import Array
+from dedl.data.series import Series
 from dedl.models.field import Field
 from dedl.models.inputs import Inputs
 from dedl.models.model import Model
-from dedl.problems.outcome import Outcome
+from dedl.problems.outcome import FittedRun, Outcome
+from dedl.solvers.solution import Solution, at_times
 from dedl.solvers.solve import MAX_STEPS_BETWEEN_OUTPUTS, solve
 
 # A draw has run away once it is this many times the size of the forecast itself,
@@ -24,7 +26,10 @@ STRAY_SIZE, RUNAWAY_SPEED = 5.0, 1e4
 
 @dataclass(frozen=True)
 class Forecast:
-    """Arrays of shape (T, n). The band is for the true states, at 95%, where the fit has one."""
+    """Arrays (T, n), with a model's observables after its states.
+
+    The band is for the true values, at 95%, where the fit has one.
+    """
 
     states: Array
     lower: Array | None = None
@@ -34,7 +39,7 @@ class Forecast:
 def forecast(
     outcome: Outcome,
     times: Array,
-    inputs: Inputs | None = None,
+    series: Series | None = None,
     *,
     run: int = 0,
     initial: Array | None = None,
@@ -42,13 +47,20 @@ def forecast(
 ) -> Forecast:
     """Start where the fit's experiment `run` starts, or else from `initial` at `times[0]`.
 
+    `series` brings the inputs, conditions, doses and periods. If its own times are `times`, it also
+    says which rows come before a dose, and gives their covariates.
+
     The band holds the middle 95% of the solutions for the fit's draws, and the forecast itself.
     A draw that blows up stays where it was last seen, so it widens the band on that side. Where
     the forecast itself has blown up, all three arrays are NaN.
     """
     fitted = outcome.runs[run]
     t0, start = (fitted.t0, fitted.initial) if initial is None else (times[0], initial)
-    size = _largest(np.vstack([start, fitted.states]))
+    if isinstance(outcome.dynamics, Model):
+        return _forecast_model(
+            outcome, outcome.dynamics, fitted, np.asarray(times, float), series, initial, band
+        )
+    inputs, size = series and series.inputs, _largest(np.vstack([start, fitted.states]))
     states = rollout(outcome.dynamics, outcome.theta, t0, start, times, inputs, size)
     if not band or outcome.theta_draws is None:
         return Forecast(states)
@@ -68,6 +80,57 @@ def forecast(
     lower[reached] = np.minimum(edges[0, position], states[reached])
     upper[reached] = np.maximum(edges[1, position], states[reached])
     return Forecast(states, lower, upper)
+
+
+def _forecast_model(
+    outcome: Outcome,
+    model: Model,
+    fitted: FittedRun,
+    times: Array,
+    series: Series | None,
+    initial: Array | None,
+    band: bool,
+) -> Forecast:
+    position = np.arange(len(times))
+    if series is None or not np.array_equal(series.times, times):
+        wanted, position = np.unique(times, return_inverse=True)
+        series = at_times(series or Series((), wanted, np.empty(0)), wanted)
+    given = None if initial is None else dict(zip(model.states, initial, strict=True))
+    start = fitted.t0 if initial is None else times[0]
+    free = [model.states.index(state) for state in model.free_states]
+    theta = outcome.theta if fitted.theta is None else fitted.theta
+    values = Solution(model, series, start=start, initial=given)([*theta, *fitted.initial[free]])
+    values[np.isinf(values)] = np.nan
+    thetas = outcome.theta_draws if fitted.theta is None else fitted.theta_draws
+    if not band or thetas is None:
+        return Forecast(values[position])
+    starts = fitted.initial if fitted.initial_draws is None else fitted.initial_draws
+    draws = np.c_[thetas, np.broadcast_to(starts, (len(thetas), len(fitted.initial)))[:, free]]
+    solution = Solution(model, series, start=start, initial=given, tolerance=1e-7)
+    solution([*theta, *fitted.initial[free]])
+    # Only the draws nearest to each edge are kept, so that memory does not grow as times by draws.
+    rank = 0.025 * (len(draws) + 1) - 1
+    kept = np.full((2, int(max(rank, 0)) + 2, *values.shape), np.inf)
+    for draw in draws:
+        path = _held_where_lost(solution(draw), values)
+        for edge, sign in zip(kept, (1, -1), strict=True):
+            newcomer = sign * path
+            for layer in edge:
+                layer[...], newcomer = np.minimum(layer, newcomer), np.maximum(layer, newcomer)
+    share = max(rank, 0) % 1
+    lower, upper = kept[:, -2] if not share else (1 - share) * kept[:, -2] + share * kept[:, -1]
+    return Forecast(
+        values[position], np.minimum(lower, values)[position], np.maximum(-upper, values)[position]
+    )
+
+
+def _held_where_lost(path: Array, central: Array) -> Array:
+    """A draw that blows up stays where it was last seen."""
+    if np.isfinite(path).all():
+        return path
+    last = np.maximum.accumulate(np.isfinite(path) * np.arange(len(path))[:, None])
+    held = np.take_along_axis(path, last, axis=0)
+    return np.where(np.isfinite(held), held, central)
 
 
 def rollout(
@@ -92,8 +155,16 @@ def rollout(
             lost.add(t > t0)  # for good, on this side of the start
         return slopes * np.nan if (t > t0) in lost else slopes
 
-    solved = field if isinstance(field, Model) else cast(Field, watched)
-    return solve(solved, theta, t0, start, times, inputs, tolerance=tolerance, scale=1e-4 * size)
+    return solve(
+        cast(Field, watched),
+        theta,
+        t0,
+        start,
+        times,
+        inputs,
+        tolerance=tolerance,
+        scale=1e-4 * size,
+    )
 
 
 def _largest(states: Array) -> Array:

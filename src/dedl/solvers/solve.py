@@ -1,20 +1,14 @@
-"""Accurate solutions of any field."""
+"""Accurate solutions of a smooth field that only NumPy can evaluate, such as a network."""
 
-import math
 import warnings
-from collections.abc import Callable
-from functools import lru_cache
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from scipy.integrate import ODEintWarning, odeint
 
 from dedl.arrays import Array
 from dedl.models.field import Field, Slope
-from dedl.models.functions import ON_NUMPY, compile_expressions
 from dedl.models.inputs import Inputs
-from dedl.models.model import Model
 
 MAX_STEPS_BETWEEN_OUTPUTS = 100_000
 
@@ -74,59 +68,20 @@ def _march(
         slope = _slope(field, theta, origin, varying or held)
         # Without a cap on the step, a system at rest is stepped straight past a later pulse.
         path = _integrate(slope, state, outputs, rtol, atol, span / 100)
-        if not np.isfinite(path[-1]).all():
-            again = _integrate(_near_domain(slope, atol), state, outputs, rtol, atol, span / 100)
-            path = max(path, again, key=lambda rows: np.isfinite(rows).sum())
         states[first:last], state = path[1:-1], path[-1]
         if not np.all(np.isfinite(state)):
             break
     return np.where(np.isfinite(states), states, np.nan)
 
 
-@lru_cache(maxsize=16)
-def _on_floats(symbols: tuple[Any, ...], expressions: tuple[Any, ...]) -> Callable[..., list[Any]]:
-    """Equations on Python's floats, which one at a time are several times faster than NumPy's."""
-    functions = {name: getattr(math, name, general) for name, general in ON_NUMPY.items()}
-    functions |= {"absolute": abs, "maximum": max, "power": math.pow}
-    return compile_expressions(list(symbols), list(expressions), functions)
-
-
 def _slope(field: Field, theta: Array, origin: float, inputs: Inputs | Array | None) -> Slope:
     """The field as a function of the time since `origin`, with inputs that vary or are held."""
 
-    def general(elapsed: float, x: Array) -> Array:
+    def slope(elapsed: float, x: Array) -> Array:
         t = origin + elapsed
         return field(t, x, theta, inputs(t) if isinstance(inputs, Inputs) else inputs)
 
-    if not isinstance(field, Model) or isinstance(inputs, Inputs):
-        return general
-    equations = _on_floats(
-        (field.symbols[0], *map(tuple, field.symbols[1:])), tuple(field.expressions)
-    )
-    start, values, held = float(origin), theta.tolist(), [] if inputs is None else inputs.tolist()
-
-    def plain(elapsed: float, x: Array) -> Any:
-        try:
-            slopes = equations(start + elapsed, x.tolist(), values, held)
-        except (ArithmeticError, ValueError, TypeError):  # where NumPy gives inf or NaN
-            return general(elapsed, x)
-        return general(elapsed, x) if isinstance(sum(slopes), complex) else slopes
-
-    return plain
-
-
-def _near_domain(slope: Slope, atol: Array | float) -> Slope:
-    """Take a state that a step has carried just below zero for zero, as when a tank runs dry."""
-
-    def forgiving(t: float, x: Array) -> Array:
-        values = slope(t, x)
-        if np.isfinite(values).all():
-            return values
-        inside = np.asarray(slope(t, np.maximum(x, 1e-100)))
-        leaving = (x < -1e4 * atol) & (inside < -1e-30) & ~np.isfinite(values)
-        return np.where(np.isfinite(values) | leaving, values, inside)
-
-    return forgiving
+    return slope
 
 
 def _integrate(

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from dedl.arrays import Array
-from dedl.estimation.study import LEAST_NOISE, Study
+from dedl.estimation.collocation.study import Study
+from dedl.problems.problem import LEAST_NOISE
 from dedl.solvers.collocation.problem import Evaluation, Point, Problem, with_stiff_filters
 from dedl.solvers.collocation.refinement import refine, regrid
 from dedl.solvers.collocation.solver import minimize
@@ -21,12 +22,11 @@ class Accuracy:
     penalty: float  # the defects' part of chi-squared
     iterations: int
     growth: float  # of the number of intervals
-    softness: float  # of jumps whose place is unknown
 
 
-ROUGH = Accuracy(0.5, np.inf, 0.3, 1e-2, 2.0, iterations=40, growth=30, softness=0.05)
-SEARCH = Accuracy(3e-2, 0.1, 0.03, 1e-3, 0.1, iterations=60, growth=60, softness=0.01)
-FINAL = Accuracy(1e-9, 1e-3, 0.01, 1e-5, 1e-4, iterations=300, growth=np.inf, softness=4e-4)
+ROUGH = Accuracy(0.5, np.inf, 0.3, 1e-2, 2.0, iterations=40, growth=30)
+SEARCH = Accuracy(3e-2, 0.1, 0.03, 1e-3, 0.1, iterations=60, growth=60)
+FINAL = Accuracy(1e-9, 1e-3, 0.01, 1e-5, 1e-4, iterations=300, growth=np.inf)
 MOST_ROUNDING = 0.01  # in chi-squared, which limits the reach on data without noise
 
 
@@ -35,7 +35,6 @@ class Fit:
     problem: Problem
     at: Evaluation
     reach: float  # the noise over the slack; see `descent`
-    softness: float = ROUGH.softness
     converged: bool = False
     damping: float = 1e-2
     effort: float = 0.0  # matrix entries handled so far: a measure of time that repeats exactly
@@ -124,6 +123,4 @@ def solved(
     block = rows * (rows + 2 * len(point.theta))
     entries = sum(1e4 + block * len(t.grid.widths) + t.series.values.size for t in problem.tracks)
     effort = previous.effort + entries * (solution.iterations + 2)
-    return Fit(
-        problem, solution.at, reach, previous.softness, solution.converged, solution.damping, effort
-    )
+    return Fit(problem, solution.at, reach, solution.converged, solution.damping, effort)

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dedl.estimation.stage import (
+from dedl.estimation.collocation.stage import (
     ROUGH,
     Accuracy,
     Fit,
@@ -20,7 +20,7 @@ from dedl.estimation.stage import (
     refined,
     solved,
 )
-from dedl.estimation.study import Study
+from dedl.estimation.collocation.study import Study
 from dedl.solvers.collocation.problem import Point, Problem
 from dedl.solvers.collocation.refinement import split
 
@@ -29,7 +29,7 @@ LONGEST_REACH = 1e6  # in lengths of the record
 
 def begin(study: Study, point: Point, reach: float) -> Fit:
     """The optimum at a first reach, with each column weighed by its spread."""
-    problem = study.softened(study.problem(point.states), point, ROUGH.softness)
+    problem = study.problem(point.states)
     if reach < 1:  # the states are to follow every sample, so the grid must let them
         pieces = [np.ceil(track.grid.durations).clip(1, 8) for track in problem.tracks]
         problem, point = split(problem, point, pieces) or (problem, point)
@@ -70,10 +70,6 @@ def tighten(study: Study, fit: Fit, hopeless: float) -> Fit:
 def settle(study: Study, fit: Fit, accuracy: Accuracy, reach: float) -> Fit:
     """Adjust the grid, the noise levels and the reach, until none needs to change."""
     for attempt in range(40):
-        if sharpened := bool(study.switches.jumps) and fit.softness > accuracy.softness:
-            softness = max(fit.softness / 5, accuracy.softness)
-            problem = study.softened(fit.problem, fit.at.point, softness)
-            fit = replace(fit, problem=problem, softness=softness)
         # The grid is not cut again for an error that the last solve nudged over the line.
         problem, point = refined(study, fit, accuracy, leniency=2 if attempt else 1)
         noise = study.noise(fit.squares)
@@ -82,7 +78,7 @@ def settle(study: Study, fit: Fit, accuracy: Accuracy, reach: float) -> Fit:
         strained = fit.at.penalty > accuracy.penalty + fit.problem.rounding(fit.at.point)
         if attempt and strained and np.abs(drift).max() < 1:
             reach = max(reach, min(10 * reach, LONGEST_REACH * study.length))
-        if attempt and steady and not sharpened and problem is fit.problem and reach == fit.reach:
+        if attempt and steady and problem is fit.problem and reach == fit.reach:
             if fit.converged or fit.at.penalty > 1:
                 return fit
             # Along a flat valley the steps go on for ever, and gain nothing that matters.

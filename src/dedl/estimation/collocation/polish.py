@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dedl.arrays import Array
-from dedl.estimation.descent import settle
-from dedl.estimation.stage import FINAL, ROUGH, Fit, deviance
-from dedl.estimation.study import Study
+from dedl.estimation.collocation.descent import settle
+from dedl.estimation.collocation.stage import FINAL, ROUGH, Fit, deviance
+from dedl.estimation.collocation.study import Study
 from dedl.solvers.collocation.problem import Point, Problem
 from dedl.solvers.collocation.refinement import regrid, split
-from dedl.solvers.solve import solve
+from dedl.solvers.solution import solve_states
 
 REACH = 300  # in lengths of the record; the estimates' bias is its inverse square, in stderrs
 
@@ -19,9 +19,9 @@ REACH = 300  # in lengths of the record; the estimates' bias is its inverse squa
 class Polished:
     fit: Fit
     states: tuple[Array, ...]  # (T, n) fitted, at each experiment's times
-    solutions: tuple[Array, ...]  # (T, n) of the fitted model alone
-    gap: float  # between the two, in units of the noise: the worst column's root mean square
-    leaves_data: bool  # the gap is over the noise, and large enough to see
+    gap: (
+        float  # to the model's solution, in units of the noise: the worst column's root mean square
+    )
 
     @property
     def converged(self) -> bool:
@@ -73,14 +73,14 @@ def _moved(fit: Fit, problem: Problem, point: Point) -> Fit:
 
 def _checked(study: Study, fit: Fit) -> Polished:
     theta = study.outward(fit.unknowns)[: len(study.model.ranges)]
-    states, solutions, squares = [], [], np.zeros(len(study.counts))
+    states, squares = [], np.zeros(len(study.counts))
     for track, x in zip(fit.problem.tracks, fit.at.point.states, strict=True):
         series, grid = track.series, track.grid
         states.append(track.sampler @ x)
-        solutions.append(solve(study.model, theta, grid.t0, x[grid.anchor], series.times,
-                               series.inputs, scale=1e-3 * fit.problem.scale))  # fmt: skip
-        squares += np.sum(np.where(track.seen, solutions[-1] - states[-1], 0) ** 2, axis=0)
+        solution = solve_states(
+            study.model, theta, grid.t0, x[grid.anchor], series.times, series.inputs
+        )
+        squares += np.sum(np.where(track.seen, solution - states[-1], 0) ** 2, axis=0)
     noise = study.noise(fit.squares) + 100 * study.least_noise
     gaps = np.nan_to_num(np.sqrt(squares / np.maximum(study.counts, 1)), nan=np.inf, posinf=np.inf)
-    leaves_data = bool(np.any(gaps > np.maximum(noise, 0.01 * study.spreads)))
-    return Polished(fit, tuple(states), tuple(solutions), float(np.max(gaps / noise)), leaves_data)
+    return Polished(fit, tuple(states), float(np.max(gaps / noise)))

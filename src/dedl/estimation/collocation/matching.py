@@ -11,16 +11,17 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from dedl.arrays import Array
-from dedl.estimation.stage import ROUGH, filters_are_stale
-from dedl.estimation.starts import Start, first_point
-from dedl.estimation.study import LEAST_NOISE, Study
+from dedl.estimation.collocation.stage import filters_are_stale
+from dedl.estimation.collocation.starts import Start, first_point
+from dedl.estimation.collocation.study import Study
+from dedl.problems.problem import LEAST_NOISE
 from dedl.solvers.collocation.problem import Point, Problem, with_stiff_filters
 from dedl.solvers.collocation.solver import minimize
 
 
 def matched_start(study: Study, starts: Iterable[Start]) -> Start:
     first, *others = starts
-    smoothed = first_point(study, first, simulated=False)
+    smoothed = first_point(study, first)
     problem = _held_to(study, smoothed)
     equation_groups, parameter_groups = _groups(study)
     phi, least = smoothed.theta.copy(), np.full(equation_groups.max() + 1, np.inf)
@@ -43,7 +44,7 @@ def _groups(study: Study) -> tuple[Array, Array]:
 
 def _held_to(study: Study, point: Point) -> Problem:
     """The problem whose data are `point` at every node, and far firmer than the equations."""
-    problem = study.softened(study.problem(point.states), point, ROUGH.softness)
+    problem = study.problem(point.states)
     tracks = tuple(
         replace(track, series=replace(track.series, times=track.grid.times, values=states))
         for track, states in zip(problem.tracks, point.states, strict=True)

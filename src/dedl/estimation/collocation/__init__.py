@@ -1,0 +1,1 @@
+"""Estimation by collocation, which follows dense data where no solution from a start can."""

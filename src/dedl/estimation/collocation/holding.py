@@ -1,0 +1,42 @@
+"""The best fit by collocation with one unknown held, for a profile."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dedl.arrays import Array
+from dedl.estimation.collocation.descent import settle
+from dedl.estimation.collocation.stage import SEARCH, Fit
+from dedl.estimation.collocation.study import Study
+from dedl.solvers.collocation.elimination import NormalEquations
+from dedl.solvers.collocation.problem import Point
+
+ACCURACY = replace(SEARCH, gain=1e-4, weights=0.01, of_scale=1e-4)
+
+
+def held_at(study: Study, fit: Fit, index: int, value: float) -> Fit | None:
+    """The best fit near `fit` with one unknown held at `value`, or None if there is none."""
+    lower, upper = study.inward(study.ranges)
+    lower[index] = upper[index] = value
+    problem = replace(fit.problem, lower=lower, upper=upper)
+    point = _predicted(fit, index, value, lower, upper)
+    if point is None or not np.isfinite((at := problem.evaluate(point)).cost):
+        return None
+    return settle(study, replace(fit, problem=problem, at=at), ACCURACY, fit.reach)
+
+
+def _predicted(fit: Fit, index: int, value: float, lower: Array, upper: Array) -> Point | None:
+    """Move the other unknowns and the states along with it, as the linearised problem would."""
+    equations = NormalEquations(fit.problem, fit.at)
+    try:
+        reduced = equations.reduce(1e-6)
+        damping = 1e-8 * reduced.information.diagonal() + (
+            np.arange(len(lower)) < len(fit.at.point.theta)
+        )
+        here = fit.unknowns
+        step = np.linalg.solve(
+            reduced.information + np.diag(damping + 1e-300), np.eye(len(here))[index]
+        )
+    except np.linalg.LinAlgError:
+        return None
+    return equations.moved(np.clip(here + step / step[index] * (value - here[index]), lower, upper))

@@ -1,0 +1,201 @@
+"""Collocation's part in a search: its own descents, and their optimum in the problem's terms."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dedl.arrays import Array
+from dedl.estimation.collocation.descent import begin, settle, tighten
+from dedl.estimation.collocation.holding import held_at
+from dedl.estimation.collocation.matching import matched_start
+from dedl.estimation.collocation.polish import polish
+from dedl.estimation.collocation.stage import SEARCH, Fit, balanced_cost, deviance
+from dedl.estimation.collocation.starts import Start, first_point
+from dedl.estimation.collocation.study import Study
+from dedl.estimation.fitted import FINAL, Fitted
+from dedl.estimation.residuals import FALSE_ALARMS, Residuals, pattern_chance
+from dedl.estimation.search import Search
+from dedl.estimation.settling import Evidence
+from dedl.solvers.collocation.elimination import NormalEquations
+from dedl.solvers.collocation.steps import step_named
+from dedl.solvers.descent.landscape import Descender
+from dedl.solvers.engine import records
+
+MOST_STARTS = 6
+MOST_EFFORT = 2e8  # roughly 7 seconds
+WORST_CONDITION = 1e11
+
+
+class Tracking:
+    def __init__(self, search: Search, scheme: str | None) -> None:
+        self._search, self.problem = search, search.landscape.problem
+        self.study = Study(self.problem, step_named(scheme))
+        self._found: list[Fit] = []
+        self._tried = 0
+
+    @property
+    def _best(self) -> Fit:
+        return min(self._found, key=lambda fit: deviance(self.study, fit))
+
+    def search(self, count: int | None) -> bool:
+        """From the first of the search's own starts, until only noise is left of the data."""
+        study, effort = self.study, 0.0
+        for number in range(min(count or MOST_STARTS, MOST_STARTS)):
+            start = self._start(number)
+            if number == 1 and study.observed.all() and study.model.ranges:
+                start = matched_start(study, map(self._start, range(1, 17)))
+            effort += self._descend(start, number)
+            if effort > MOST_EFFORT or (self._found and self._is_plain(self._best)):
+                break
+        return bool(self._found)
+
+    def _start(self, number: int) -> Start:
+        problem = self.problem
+        values = problem.coordinates.outward(self._search.start_at(number))[problem.own_unknowns[0]]
+        theta, free = np.split(values, [len(problem.model.ranges)])
+        initial = self.study.initial_ranges[0].copy()
+        initial[self.study.free] = free
+        return Start(theta, initial)
+
+    def _descend(self, start: Start, number: int) -> float:
+        """A short reach leads most starts to one optimum. In case that is wrong, others differ."""
+        study, self._tried = self.study, self._tried + 1
+        short = max(0.5 * study.length / max(study.details), 1.0)
+        # The smoother takes a coarsely sampled oscillation for noise; the shortest reach does not.
+        reaches = {3: 0.5 if study.length < 1000 else short, 4: np.sqrt(10 * short * study.length)}
+        hopeless = (
+            2 * balanced_cost(study, self._best) + 1e-4 * study.total if self._found else np.inf
+        )
+        fit = tighten(
+            study, begin(study, first_point(study, start), reaches.get(number, short)), hopeless
+        )
+        if np.isfinite(fit.at.cost) and balanced_cost(study, fit) <= hopeless:
+            fit = settle(study, fit, SEARCH, 10 * max(fit.reach, study.length))
+            self._found.append(fit)
+        return fit.effort
+
+    def _is_plain(self, fit: Fit) -> bool:
+        pairs = list(zip(fit.problem.tracks, fit.at.misfits, strict=True))
+        return fit.converged and all(
+            pattern_chance([x[t.seen[:, i], i] for t, x in pairs if t.seen[:, i].any()])
+            > FALSE_ALARMS
+            for i in np.flatnonzero(self.study.observed)
+        )
+
+    def _phi(self, fit: Fit) -> Array:
+        problem, study = self.problem, self.study
+        values, noise = np.ones(len(problem.unknowns)), study.noise(fit.squares)
+        values[problem.reported] = study.outward(fit.unknowns)
+        for column in problem.columns:
+            first, level = column.members[0], noise[problem.model.states.index(column.name)]
+            values[problem.factor_of[first]] = level / problem.unit[first]
+        return problem.coordinates.inward(values)
+
+    @property
+    def phi(self) -> Array:
+        return self._phi(self._best)
+
+    @property
+    def value(self) -> float:
+        """The negative log-likelihood of the best fit, whose states may not quite be a solution."""
+        return self._value(self._best)
+
+    def _value(self, fit: Fit) -> float:
+        return (deviance(self.study, fit) + self.study.total * np.log(2 * np.pi)) / 2
+
+    def polished(self) -> Fitted | None:
+        polished = polish(self.study, self._best)
+        fit, phi, descender = (
+            polished.fit,
+            self._phi(polished.fit),
+            Descender(self._search.landscape),
+        )
+        binding = self._load(descender, fit, phi)
+        if binding is None:
+            return None
+        optimum = descender.weigh(phi)[0]
+        means, sizes = descender.memory.means.copy(), descender.memory.sizes.copy()
+
+        def hold(unknown: int, at: float, near: Any) -> tuple[float, Any]:
+            moved = phi.copy()
+            moved[unknown] = at
+            index = int(np.searchsorted(self.problem.reported, unknown))
+            value = self.study.inward(
+                self.problem.coordinates.outward(moved)[self.problem.reported]
+            )
+            held = held_at(self.study, near or fit, index, value[index])
+            return (self._value(held) if held else np.inf), held
+
+        return Fitted(
+            descender,
+            optimum,
+            FINAL,
+            means,
+            sizes,
+            polished.converged,
+            0.0,
+            hold,
+            polished.states,
+            binding,
+        )
+
+    def _load(self, descender: Descender, fit: Fit, phi: Array) -> Array | None:
+        """Give the solver these states and their derivatives, and return the further information.
+
+        Chaos can fix one combination of the unknowns so sharply that rounding hides the others.
+        More slack blunts that one, and cannot make anything look determined that is not.
+        """
+        problem, study, slackened, reach = self.problem, self.study, fit.problem, fit.reach
+        while True:
+            equations = NormalEquations(slackened, slackened.evaluate(fit.at.point))
+            if (whole := _information(equations)) is None:
+                return None
+            size = np.sqrt(whole.diagonal()) + 1e-300
+            if (
+                np.linalg.cond(whole / np.outer(size, size)) < WORST_CONDITION
+                or reach < 100 * study.length
+            ):
+                break
+            slackened, reach = replace(slackened, slack=100 * slackened.slack), reach / 100
+        # By the problem's coordinates, where collocation takes initial states as they are.
+        turn = problem.coordinates.stretch(phi)[problem.reported] / study.stretch(fit.unknowns)
+        measured, plan, solver = problem.measurements, descender.landscape.plan, descender.solver
+        forward = plan.runs[plan.runs[:, records.BACKWARD] == 0]
+        for run, (system, places) in enumerate(
+            zip(equations.systems, equations.places, strict=True)
+        ):
+            own, track, states = (
+                np.flatnonzero(measured.run == run),
+                system.track,
+                fit.at.point.states[run],
+            )
+            cells = measured.row[own], measured.place[own]
+            solver.outputs[own] = (track.sampler @ states)[cells]
+            responses = system.responses[:, 1:].reshape(len(states), -1)
+            slopes = (track.sampler @ responses).reshape(*track.seen.shape, -1)[cells] * turn[
+                places[1:] - 1
+            ]
+            first = forward[run, records.FIRST_SEED]
+            directions = plan.seed_unknown[first : first + forward[run, records.DIRECTIONS]]
+            columns = np.searchsorted(problem.reported[places[1:] - 1], directions)
+            solver.gradients[own, : len(directions)] = slopes[:, columns]
+        binding = np.zeros((len(phi), len(phi)))
+        defects = whole - equations.information_by_state().sum(axis=0)
+        binding[np.ix_(problem.reported, problem.reported)] = defects * np.outer(turn, turn)
+        return binding
+
+    def evidence(self, residuals: Residuals) -> Evidence:
+        values = [self._value(fit) for fit in self._found]
+        agreed = sum(value < min(values) + 2 for value in values)
+        plain = residuals.only_noise_is_left
+        return Evidence(self._tried, agreed, agreed, 1, 0.0, plain, False, not plain, 0)
+
+
+def _information(equations: NormalEquations) -> Array | None:
+    for damping in (0.0, 1e-6, 1e-2, 1e2):
+        try:
+            return equations.reduce(damping).information
+        except np.linalg.LinAlgError:
+            continue
+    return None

@@ -1,0 +1,100 @@
+"""Plausible values of the unknowns, whose solutions give the band."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dedl.arrays import Array
+from dedl.estimation.descents import CLOSE
+from dedl.estimation.fitted import Fitted
+from dedl.estimation.uncertainty import SINGULAR, Uncertainty, inverse
+from dedl.problems.noise import KINDS
+
+DRAWS, FEWEST_DRAWS = 200, 40
+PROBES = 6
+LINEAR = 0.03  # a standard error in the coordinates, below which no valley bends enough to matter
+AMPLE_WORK = 3e8
+
+
+def draw(fitted: Fitted, found: Uncertainty, rng: np.random.Generator) -> Array:
+    """(draws, unknowns) in the user's units."""
+    drawn, moving = _from_student(fitted, found, rng)
+    if fitted.tracked is None and _valley_bends(fitted, found, drawn, moving):
+        return _from_refits(fitted, found, drawn, rng)
+    return drawn
+
+
+def _from_student(
+    fitted: Fitted, found: Uncertainty, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """About the estimates, within the ranges; and the mask of those that vary.
+
+    Along a valley that the data leave open the solution does not change, and a straight step would
+    leave the valley. So just enough of the unidentifiable unknowns are held still.
+    """
+    problem = fitted.problem
+    moving = np.isin(np.arange(len(found.values)), problem.reported)
+    for index in np.flatnonzero(found.unidentifiable & moving):
+        covariance, singular = inverse(found.information[np.ix_(moving, moving)])
+        own = np.count_nonzero(moving[:index])
+        moving[index] = (
+            not singular[own] and covariance[own, own] < (0.3 * found.values[index]) ** 2
+        )
+    information = found.information[np.ix_(moving, moving)]
+    size = np.sqrt(information.diagonal())
+    gains, directions = np.linalg.eigh(information / np.outer(size, size))
+    root = directions / np.sqrt(np.maximum(gains, SINGULAR)) / size[:, None]
+
+    lower, upper = problem.coordinates.lower, problem.coordinates.upper
+    room = np.minimum(found.values - lower, upper - found.values)
+    count = DRAWS * (1 if np.all((room > 5 * found.stderr)[moving]) else 8)
+    freedom = min(np.median(found.freedom[moving]), 1e9) if moving.any() else 1
+    steps = np.zeros((count, len(moving)))
+    steps[:, moving] = rng.standard_normal((count, len(root))) @ root.T
+    drawn = found.values + steps / np.sqrt(rng.chisquare(freedom, (count, 1)) / freedom)
+    outside = np.sum((drawn < lower) | (drawn > upper), axis=1)
+    return np.clip(drawn[np.argsort(outside, kind="stable")[:DRAWS]], lower, upper), moving
+
+
+def _valley_bends(fitted: Fitted, found: Uncertainty, drawn: Array, moving: Array) -> bool:
+    """Whether the draws fit far worse than their distance from the estimates says they should."""
+    coordinates, phi = fitted.problem.coordinates, fitted.optimum.phi
+    if np.all((found.stderr / coordinates.stretch(phi))[moving] < LINEAR):
+        return False
+    accuracy, misses = replace(CLOSE, most_steps=20 * fitted.optimum.steps + 1000), 0
+    for values in drawn[:PROBES]:
+        means = fitted.descender.means_at(coordinates.inward(values), accuracy)
+        shift = (means - fitted.means) / np.maximum(fitted.deviations * found.inflation, 1e-300)
+        step = values - found.values
+        misses += not shift @ shift < 2 * step @ found.information @ step + 2
+    return misses > PROBES // 3
+
+
+def _from_refits(
+    fitted: Fitted, found: Uncertainty, drawn: Array, rng: np.random.Generator
+) -> Array:
+    """The parametric bootstrap: fits to data simulated from the fit, which follow the valley."""
+    problem, descender = fitted.problem, fitted.descender
+    measured, coordinates = problem.measurements, problem.coordinates
+    accuracy = replace(
+        CLOSE, enough=0.02, iterations=15, most_steps=20 * fitted.optimum.steps + 1000
+    )
+    # A prior would draw every refit to its own middle, so its parameter keeps the value drawn.
+    held = [u for u in problem.priors if not found.unidentifiable[u]]
+    widths = np.where(fitted.sizes > 0, fitted.sizes * found.inflation, 1e-300)
+    refits, descender.solver.work = [], 0
+    for values in drawn:
+        simulated = measured.value.copy()
+        for column in problem.columns:
+            rows = column.members[measured.side[column.members] == 0]
+            kind = KINDS[column.noise.kind]
+            simulated[rows] = kind.sample(fitted.means[rows], widths[rows], column.noise.df, rng)
+        descender.likelihood.values = simulated
+        phi = fitted.optimum.phi.copy()
+        phi[held] = coordinates.inward(values)[held]
+        refit = descender.descend(phi, accuracy, held=held)
+        refits.append(coordinates.outward(refit.phi) if refit.value < np.inf else values)
+        if len(refits) >= FEWEST_DRAWS and descender.solver.work > AMPLE_WORK:
+            break
+    descender.likelihood.values = measured.value
+    return np.clip(refits, coordinates.lower, coordinates.upper)

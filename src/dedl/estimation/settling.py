@@ -1,0 +1,116 @@
+"""When a search may stop, and what it then leaves in doubt."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dedl.arrays import Array
+from dedl.errors import listed
+from dedl.estimation.descents import CLOSE
+from dedl.estimation.fitted import Fitted
+from dedl.estimation.residuals import Residuals
+from dedl.estimation.search import FIRST_ROUND, SAME, Search
+from dedl.estimation.uncertainty import Uncertainty
+
+# In the solver's units of work, of which a core does about 1.5e8 a second.
+SLIGHT_WORK, AMPLE_WORK, MOST_WORK = 1e7, 5e8, 8e9
+MOST_STARTS = 2000
+RIVAL = 1.92  # log-likelihood behind the best that the data do not rule out, at 95%
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """That the best optimum found is the best there is."""
+
+    tried: int
+    agreed: int  # attempts that reached it
+    independent: int  # those among them that began at random
+    found_at: int  # the number of attempts that it took
+    work: float
+    plain: bool  # the data are many, and only noise is left of them
+    flat: bool  # some parameters have no effect there, as on a plateau
+    poor: bool  # the fit leaves much of the data unexplained
+    size: int  # the number of unknowns that are searched
+
+    @classmethod
+    def of(cls, search: Search, fitted: Fitted, residuals: Residuals) -> "Evidence":
+        agreeing, searched = search.agreeing, search.landscape.searched
+        # Those that act nowhere are the model's fault, and no sign of a plateau.
+        acts = np.max(
+            [a.optimum.firmness for a in search.attempts if a.optimum.value < np.inf], axis=0
+        )
+        flat = (fitted.optimum.firmness < 1e-2) & (acts > 1)
+        return cls(
+            tried=len(search.attempts),
+            agreed=len(agreeing),
+            independent=sum(search.attempts[i].fresh for i in agreeing),
+            found_at=agreeing[0] + 1,
+            work=search.work,
+            plain=fitted.converged and residuals.only_noise_is_left,
+            flat=bool(flat[searched].any()),
+            poor=bool(residuals.patterned) or residuals.explained < 0.5,
+            size=len({fitted.problem.unknowns[u].source for u in searched}),
+        )
+
+    @property
+    def is_convincing(self) -> bool:
+        """Starts that end on one plateau prove nothing; only a long search with no gain does."""
+        if self.plain:
+            return True
+        if self.flat:
+            return self.agreed >= 6 and self.tried >= max(3 * self.found_at, 10 * self.size)
+        return self.tried >= 2 * self.found_at and (self.independent >= 3 or self.agreed >= 8)
+
+    @property
+    def is_enough(self) -> bool:
+        """Whether to stop. While starts are cheap, it pays to make more than sure."""
+        if self.work > MOST_WORK or self.tried >= MOST_STARTS:
+            return True
+        if self.plain:
+            return self.tried >= 16 or (self.work > SLIGHT_WORK and self.tried >= FIRST_ROUND)
+        usual = 8 + 4 * self.size
+        wanted = usual * (
+            8 if self.flat else 3 if self.poor or self.independent < self.tried / 6 else 1
+        )
+        return self.is_convincing and (
+            self.tried >= wanted or (self.work > AMPLE_WORK and not self.flat)
+        )
+
+    def warning(self) -> str | None:
+        if self.is_convincing:
+            return None
+        if self.flat:
+            reason = "its best fit lies on a plateau, where some parameters have no effect"
+        elif self.tried < 2 * self.found_at and self.agreed > 1:
+            reason = f"a better fit still appeared at start {self.found_at} of {self.tried}"
+        else:
+            reason = f"only {self.agreed} of {self.tried} start(s) reached this fit"
+        return (
+            f"The search has not settled: {reason}, so a better one may exist. Continue it with "
+            f"--starts {max(4 * self.tried, 20)}, or narrow the ranges."
+        )
+
+
+def rival_warning(search: Search, fitted: Fitted, found: Uncertainty) -> str | None:
+    """Of a separate optimum that the data do not rule out, if there is one."""
+    problem, best = fitted.problem, fitted.optimum
+    reach = 6 * found.stderr + 0.05 * np.abs(found.values)
+    judged = np.isin(np.arange(len(reach)), problem.reported) & ~found.unidentifiable
+
+    def far(phi: Array) -> Array:
+        return judged & (np.abs(problem.coordinates.outward(phi) - found.values) > reach)
+
+    optima = sorted((attempt.optimum for attempt in search.attempts), key=lambda o: o.value)
+    candidates = [o for o in optima if o.value < best.value + RIVAL + SAME and far(o.phi).any()]
+    accuracy = replace(CLOSE, tolerance=10 * fitted.accuracy.tolerance, enough=1e-6)
+    for candidate in candidates[:3]:
+        # A descent may only have been slow. It is a rival if it stays away when taken further.
+        rival = search.descender.descend(candidate.phi, accuracy, radius=0.3)
+        if rival.value < best.value + RIVAL and (differing := np.flatnonzero(far(rival.phi))).size:
+            values = problem.coordinates.outward(rival.phi)
+            named = [f"{problem.unknowns[u].name} = {values[u]:.4g}" for u in differing]
+            return (
+                f"Another optimum fits about as well, with {listed(named)}. "
+                "The intervals cover only the one reported; narrow the ranges to choose."
+            )
+    return None

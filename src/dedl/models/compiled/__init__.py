@@ -1,0 +1,1 @@
+"""A model as machine code. Nothing but numbers and our own operations reaches the compiler."""

@@ -1,0 +1,191 @@
+"""A model compiled for the solver: its slots, its rates and their derivatives, and its formulas.
+
+Every value that an expression reads has a slot: the states, then time, then all that is constant
+between two changes. A *formula* is an entry of the program that gives one value and its gradient.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import sympy
+
+from dedl.errors import InputError
+from dedl.models.compiled.codes import FIRST_FORMULA
+from dedl.models.compiled.doses import CompiledDose, compile_dose
+from dedl.models.compiled.graph import Graph, Node
+from dedl.models.compiled.program import compile_entries
+from dedl.models.compiled.switches import JUMPS, Guide, Switches
+from dedl.models.functions import increase
+from dedl.models.model import Model
+from dedl.models.parts import STEADY
+from dedl.native.machine import MachineCode
+
+_MOST_KEPT = 32
+
+
+@dataclass(frozen=True)
+class Past:
+    """What `increase` needs: the value of `formula`, `lag` before the sample, in `slot`."""
+
+    formula: int
+    lag: float
+    slot: int
+
+
+class System:
+    """`formulas` holds each of `texts`. If `backward`, the time slot holds minus the time."""
+
+    def __init__(self, model: Model, texts: Iterable[str] = (), backward: bool = False) -> None:
+        self.model, self.graph = model, Graph()
+        self.time = self.size = len(model.states)
+        self._allocate(backward)
+        self._formulas: dict[Node, int] = {}
+        self._switches = Switches(self.graph, self.time, self.time, self.new_slots)
+        self._defined: dict[bool, dict[Any, Node]] = {False: {}, True: {}}
+        self.pasts: list[Past] = []
+
+        self.doses: list[CompiledDose] = [compile_dose(self, dose) for dose in model.doses]
+        self.rates = [self._rate(i, backward) for i in range(len(model.states))]
+        self.triggers = [self.formula(self.node(event.when, held=True)) for event in model.events]
+        wanted = [*model.observables, *texts]
+        wanted += [x for x in model.initial.values() if isinstance(x, str) and x != STEADY]
+        wanted += [text for event in model.events for text in event.set.values()]
+        self.formulas = {text: self.formula(self.node(text)) for text in wanted}
+        self.start_formulas = {x: self.formula(self.graph.slot(i)) for x, i in self.starts.items()}
+        switches = self._switches
+        self.groups: list[list[Guide]] = [
+            switches.timed, switches.reached, *switches.landmarks(self.rates)
+        ]  # fmt: skip
+        self.switch_formulas = [self.formula(g.argument) for g in switches.timed + switches.reached]
+
+    def _allocate(self, backward: bool) -> None:
+        model, graph = self.model, self.graph
+        self.new_slots(1)
+        # What a row of doses brings: its time, its place in a series, its duration, its columns.
+        self.row = self.new_slots(3 + len(model.dose_columns))
+        self.slots = {name: i for i, name in enumerate(model.states)}
+        self.slots |= {name: self.row + 3 + i for i, name in enumerate(model.dose_columns)}
+        # An input is its value at some time, plus a slope times the time since.
+        self.slots |= {name: self.new_slots(3) for name in model.inputs}
+        self.gate = self.new_slots(1)  # 0 while the steady states settle and the others wait
+        self._first_live = self.size
+        for name, meaning in model.names.items():
+            own = name == "t" or name in self.slots or meaning in model.definitions
+            if meaning.is_Symbol and not own:
+                self.slots[name] = self.new_slots(1)
+        self.starts = {state: self.new_slots(1) for state in model.free_states}
+        self.infusions = {dose.into: self.new_slots(1) for dose in model.doses}
+
+        now = graph.negate(graph.slot(self.time)) if backward else graph.slot(self.time)
+        nodes = {"t": now} | {name: graph.slot(slot) for name, slot in self.slots.items()}
+        for name in model.inputs:
+            value, slope, origin = (graph.slot(self.slots[name] + i) for i in range(3))
+            nodes[name] = graph.add(value, graph.multiply(slope, graph.subtract(now, origin)))
+        self._symbols = {model.names[name]: node for name, node in nodes.items()}
+
+    def new_slots(self, count: int) -> int:
+        self.size += count
+        return self.size - count
+
+    def formula(self, node: Node) -> int:
+        return self._formulas.setdefault(node, FIRST_FORMULA + len(self._formulas))
+
+    def node(self, source: str | sympy.Expr, held: bool = False, now: Node | None = None) -> Node:
+        """With `held`, jumps become switches. `now` takes the place of the time."""
+        expression = self.model.parse(source) if isinstance(source, str) else source
+        symbols = self._symbols if now is None else {**self._symbols, self.model.names["t"]: now}
+        defined = self._defined[held] if now is None else {}
+
+        def special(part: Any) -> Node | None:
+            if part.is_Symbol:
+                return symbols[part] if part in symbols else defined[part]
+            if held and (name := type(part).__name__) in JUMPS:
+                return self._switches.hold(name, self.graph.translate(part.args[0], special))
+            if isinstance(part, increase):  # type: ignore[arg-type]
+                return self._increase(self.graph.translate(part.args[0], special), part.args[1])
+            return None
+
+        for symbol in self._definitions_used(expression, defined):
+            defined[symbol] = self.graph.translate(self.model.definitions[symbol], special)
+        return self.graph.translate(expression, special)
+
+    def _definitions_used(self, expression: sympy.Expr, known: dict[Any, Node]) -> list[Any]:
+        """In the order of their definition, so that a long chain needs no deep recursion."""
+        definitions, used, pending = self.model.definitions, set(), [expression]
+        while pending:
+            for symbol in pending.pop().free_symbols:
+                if symbol in definitions and symbol not in used and symbol not in known:
+                    used.add(symbol)
+                    pending.append(definitions[symbol])
+        return [symbol for symbol in definitions if symbol in used] if used else []
+
+    def _increase(self, node: Node, lag: sympy.Expr) -> Node:
+        length = self.graph.value(self.node(lag))
+        if length is None or not length > 0:
+            raise InputError("increase(x, lag) needs a lag that is a positive number.")
+        self.pasts.append(Past(self.formula(node), length, self.new_slots(1)))
+        return self.graph.subtract(node, self.graph.slot(self.pasts[-1].slot))
+
+    def _rate(self, index: int, backward: bool) -> Node:
+        model, graph = self.model, self.graph
+        state, rate = model.states[index], self.node(model.rates[index], held=True)
+        if state in self.infusions:
+            rate = graph.add(rate, graph.slot(self.infusions[state]))
+        if model.steady_states and state not in model.steady_states:
+            rate = graph.multiply(rate, graph.slot(self.gate))
+        return graph.negate(rate) if backward else rate
+
+    def gradient(self, node: Node) -> dict[int, Node]:
+        """By the slots that may depend on the unknowns."""
+        pairs = self.graph.gradient(node).items()
+        return {slot: slope for slot, slope in pairs if slot in self._live}
+
+    @cached_property
+    def _live(self) -> set[int]:
+        held = {guide.slot + i for group in self.groups[:2] for guide in group for i in (0, 1)}
+        return {*range(self.time + 1), *range(self._first_live, self.size)} - held
+
+    @cached_property
+    def reads(self) -> dict[int, frozenset[int]]:
+        """The slots that each formula depends on."""
+        return {formula: self.graph.reads[node] for node, formula in self._formulas.items()}
+
+    @cached_property
+    def jacobians(self) -> tuple[list[dict[int, Node]], list[dict[int, Node]]]:
+        """Each rate's derivatives by the states, and by the constants."""
+        rows = [self.gradient(rate) for rate in self.rates]
+        by_state = [{s: d for s, d in row.items() if s < self.time} for row in rows]
+        return by_state, [{s: d for s, d in row.items() if s > self.time} for row in rows]
+
+    @cached_property
+    def gradients(self) -> list[dict[int, Node]]:
+        """Of each entry that is a formula; empty for the others."""
+        return [*({} for _ in range(FIRST_FORMULA)), *map(self.gradient, self._formulas)]
+
+    @cached_property
+    def entries(self) -> list[list[Node]]:
+        slopes = [node for rows in self.jacobians for row in rows for node in row.values()]
+        arguments = [[guide.argument for guide in group] for group in self.groups]
+        formulas = [[node, *self.gradients[i].values()] for node, i in self._formulas.items()]
+        return [self.rates, [*self.rates, *slopes], *arguments, *formulas]
+
+    @cached_property
+    def code(self) -> MachineCode:
+        return compile_entries(self.graph, self.entries)
+
+
+_kept: dict[Any, System] = {}
+
+
+def compiled(model: Model, texts: Sequence[str] = (), backward: bool = False) -> System:
+    """The system of a model, which is built once however often it is fitted and solved."""
+    unranged = dict.fromkeys(model.ranges, (0.0, 1.0))
+    bare = replace(model, parameters={**model.parameters, **unranged}, t0=None)
+    key = repr(bare), tuple(dict.fromkeys(texts)), backward
+    system = _kept.pop(key, None) or System(model, key[1], backward)
+    _kept[key] = system
+    if len(_kept) > _MOST_KEPT:
+        del _kept[next(iter(_kept))]
+    return system

@@ -1,0 +1,68 @@
+"""Records: objects whose fields Python and machine code both read and write."""
+
+import ctypes
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, get_args
+
+import numpy as np
+
+from dedl.arrays import Array
+
+
+@dataclass(frozen=True)
+class Shape:
+    dtype: str
+    axes: int
+
+
+Floats = Annotated[Array, Shape("float64", 1)]
+FloatRows = Annotated[Array, Shape("float64", 2)]
+Integers = Annotated[Array, Shape("int64", 1)]
+IntegerRows = Annotated[Array, Shape("int64", 2)]
+
+
+class Record:
+    """A subclass annotates each field as int, float, an array type above, or another record.
+
+    A field annotated as Any is for Python alone.
+
+    Machine code sees a table of 8-byte words: one for a number or a record's address, and for an
+    array its address and then its extents. Numbers that are not given start at zero.
+    """
+
+    address: int
+    layout: ClassVar[dict[str, tuple[int, Any]]]  # each field's first word, and its kind
+    words: ClassVar[int]
+
+    def __init_subclass__(cls) -> None:
+        cls.layout, cls.words = {}, 0
+        for name, annotation in cls.__annotations__.items():
+            kind = get_args(annotation)[1] if get_args(annotation) else annotation
+            cls.layout[name] = cls.words, kind
+            cls.words += 1 + (kind.axes if isinstance(kind, Shape) else 0)
+
+    def __init__(self, **fields: Any) -> None:
+        table = (ctypes.c_int64 * self.words)()
+        floats = (ctypes.c_double * self.words).from_buffer(table)
+        vars(self).update(_tables={int: table, float: floats}, address=ctypes.addressof(table))
+        for name, value in fields.items():
+            setattr(self, name, value)
+
+    def __getattr__(self, name: str) -> Any:
+        word, kind = self.layout.get(name, (0, None))
+        if kind not in (int, float):
+            raise AttributeError(name)
+        return self._tables[kind][word]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        word, kind = self.layout[name]
+        table = self._tables[int]
+        if isinstance(kind, Shape):
+            array = vars(self)[name] = np.ascontiguousarray(value, kind.dtype)
+            table[word : word + 1 + kind.axes] = array.ctypes.data, *array.shape
+        elif kind in (int, float):
+            self._tables[kind][word] = kind(value)
+        elif kind is Any:
+            vars(self)[name] = value
+        else:
+            vars(self)[name], table[word] = value, value.address

@@ -1,0 +1,190 @@
+"""A model, its experiments, their measurements and noise: what is unknown, and how it enters."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from dedl.arrays import Array
+from dedl.data.series import Series
+from dedl.errors import InputError, listed
+from dedl.models.model import Model
+from dedl.problems.coordinates import Coordinates
+from dedl.problems.measurements import Column, Measurements
+from dedl.problems.noise import KINDS, shape_text
+from dedl.problems.timing import dose_times, start_time
+
+LEAST_NOISE = 1e-7  # of a column's size: what the numerical solution itself can be trusted to
+LARGEST_FACTOR = 1e30
+
+
+@dataclass(frozen=True)
+class Unknown:
+    name: str
+    lower: float
+    upper: float
+    source: str = ""  # the model's parameter or state; empty for what belongs to the noise
+    typical: float = 1.0  # its size, if its range has no ends
+
+
+class Problem:
+    """The unknowns are the shared parameters, the noise's, and then each experiment's own.
+
+    A measurement's noise has the size `unit * shape * factor`: a number, the expression
+    `shapes[column]` if there is one, and the unknown `factor_of` it if there is one.
+    """
+
+    def __init__(
+        self, model: Model, experiments: Sequence[Series], equal_weights: bool = False
+    ) -> None:
+        self.model, self.experiments, self.equal_weights = model, tuple(experiments), equal_weights
+        if not experiments or not all(len(series.times) for series in experiments):
+            raise InputError("too few points: an experiment has no rows.")
+        self.starts = [start_time(model, series) for series in experiments]
+        self.measurements = Measurements(model, experiments, self.starts)
+        self.columns = self.measurements.columns
+        self.warnings = list(self.measurements.warnings)
+        self.unknowns = [
+            Unknown(name, *ends, name)
+            for name, ends in model.ranges.items()
+            if name not in model.per_experiment
+        ]
+        shared = {unknown.name: i for i, unknown in enumerate(self.unknowns)}
+        own = len(model.per_experiment) + len(model.free_states)
+        self._add_noise(len(shared) + own * len(experiments))
+        # For each experiment, the index of each range and free state of `self.solved`.
+        self.own_unknowns = [self._add_experiment(run, shared) for run in range(len(experiments))]
+        self.reported = np.flatnonzero([bool(unknown.source) for unknown in self.unknowns])
+        self._check_start()
+
+    def _add_noise(self, fitted: int) -> None:
+        count, terms = len(self.measurements), {}
+        self.unit, self.factor_of = np.ones(count), np.full(count, -1)
+        self.shapes: list[str] = []
+        self.terms: list[dict[str, int]] = []  # of each column: the unknowns in its shape
+        for i, column in enumerate(self.columns):
+            kind, names = KINDS[column.noise.kind], {}
+            self.terms.append({})
+            for term in kind.terms:
+                names[term] = f"{term}_{i}"
+                while names[term] in self.model.names:
+                    names[term] += "_"
+                unit = column.spread if term == "sd" else 1.0
+                terms[names[term]] = (LEAST_NOISE * unit, 1e3 * unit)
+                self.terms[i][term] = len(self.unknowns)
+                self.unknowns.append(Unknown(f"{term} of {column.name}", *terms[names[term]]))
+            self.shapes.append(shape_text(column.name, column.noise, names))
+        # The model as the solver takes it, with those terms as its last parameters.
+        parameters = {**self.model.parameters, **terms}
+        self.solved = replace(self.model, parameters=parameters) if terms else self.model
+        for group in self._sharing_a_factor(fitted):
+            kind, common = KINDS[group[0].noise.kind], max(column.spread for column in group)
+            least = 1e-3 if kind.counts else LEAST_NOISE
+            for column in group:
+                self.factor_of[column.members] = len(self.unknowns)
+                if not kind.relative:
+                    self.unit[column.members] = unit = (
+                        common if self.equal_weights else column.spread
+                    )
+                    least = max(least, LEAST_NOISE * column.size / unit)
+            name = f"{kind.factor} of {listed([column.name for column in group])}"
+            self.unknowns.append(Unknown(name, least, 30.0 if kind.counts else LARGEST_FACTOR))
+
+    def _sharing_a_factor(self, fitted: int) -> list[list[Column]]:
+        """The unknowns could fit a short column exactly, which would give it infinite weight.
+
+        So short columns share one level, relative to their spreads, with enough others.
+        """
+        by_kind: dict[str, list[Column]] = {}
+        for column in self.columns:
+            if KINDS[column.noise.kind].factor and not column.noise.sd:
+                by_kind.setdefault(column.noise.kind, []).append(column)
+        groups = []
+        for columns in by_kind.values():
+            columns.sort(key=lambda column: len(column.members))
+            lengths = np.array([len(column.members) for column in columns])
+            tied = len(columns) if self.equal_weights else int(np.sum(lengths <= fitted))
+            if tied and lengths[:tied].sum() <= fitted:
+                tied += 1
+            groups += [columns[:tied]] * bool(tied) + [[column] for column in columns[tied:]]
+        return groups
+
+    def _add_experiment(self, run: int, shared: dict[str, int]) -> list[int]:
+        model, series = self.model, self.experiments[run]
+        suffix = f"[{series.label or run + 1}]" if len(self.experiments) > 1 else ""
+        indices = dict(shared)
+        for name in model.per_experiment:
+            indices[name] = len(self.unknowns)
+            self.unknowns.append(Unknown(name + suffix, *model.ranges[name], name))
+        own = [indices[name] for name in model.ranges]
+        own += [index for terms in self.terms for index in terms.values()]
+        spreads = {column.name: column.spread for column in self.columns}
+        for state in model.free_states:
+            ends = model.initial.get(state, (-np.inf, np.inf))
+            assert isinstance(ends, tuple)
+            typical = spreads.get(state) or 0.01 * min(spreads.values(), default=1.0)
+            own.append(len(self.unknowns))
+            self.unknowns.append(Unknown(f"{state}(0){suffix}", *ends, state, typical))
+        return own
+
+    def _check_start(self) -> None:
+        for unknown in self.unknowns:
+            if not unknown.lower < unknown.upper:
+                raise InputError(
+                    f"the range of {unknown.name} is empty. Write it as [lowest, highest]."
+                )
+        for series, start in zip(self.experiments, self.starts, strict=True):
+            if (first := min(dose_times(self.model, series), default=start)) < start:
+                raise InputError(
+                    f"a dose may come at t = {first:g}, before the model starts at t0 = {start:g}. "
+                    "Set t0 to that time or an earlier one."
+                )
+
+    def check_can_be_fitted(self) -> None:
+        total, names = len(self.measurements), [self.unknowns[i].name for i in self.reported]
+        if not names:
+            raise InputError(
+                "the model has nothing to estimate. Give a parameter or an initial state as a "
+                "range, such as [0.1, 10]."
+            )
+        # With noise of a known size, fewer values only leave some unknowns undetermined.
+        if not total or (
+            len(names) < len(self.unknowns) and total + len(self.priors) <= len(names)
+        ):
+            raise InputError(
+                f"too few points: {total} measured value(s) for {len(names)} unknown(s) "
+                f"({listed(names)}). Give at least {len(names) + 1}, or fix some "
+                "parameters or initial states as numbers."
+            )
+        pairs = zip(self.experiments, self.starts, strict=True)
+        if not self.model.features and all(np.all(s.times == start) for s, start in pairs):
+            raise InputError("too few points: all are at the starting time. Give later ones too.")
+
+    @cached_property
+    def priors(self) -> dict[int, str]:
+        """The parameter that each unknown with a prior stands for."""
+        sources = enumerate(unknown.source for unknown in self.unknowns)
+        return {i: source for i, source in sources if source in self.model.priors}
+
+    @cached_property
+    def coordinates(self) -> Coordinates:
+        return Coordinates.of(
+            *np.array([(u.lower, u.upper, u.typical) for u in self.unknowns]).reshape(-1, 3).T
+        )
+
+    @cached_property
+    def times(self) -> Array:
+        """Of each measurement."""
+        offsets = np.cumsum([0, *(len(series.times) for series in self.experiments)])
+        every = np.concatenate([series.times for series in self.experiments])
+        return every[offsets[self.measurements.run] + self.measurements.row]
+
+    def by_experiment(self, values: Array) -> list[Array]:
+        """From one value for each measurement, to arrays like each series' own; NaN elsewhere."""
+        found = self.measurements
+        edges = np.searchsorted(found.run, np.arange(len(self.experiments) + 1))
+        tables = [np.full(series.values.shape, np.nan) for series in self.experiments]
+        for table, first, end in zip(tables, edges, edges[1:], strict=False):
+            table[found.row[first:end], found.place[first:end]] = values[first:end]
+        return tables

@@ -1,0 +1,104 @@
+"""Lay out a compiled system, and a solver's working memory, for the kernels."""
+
+from collections.abc import Iterable, Sized
+from functools import lru_cache
+from itertools import chain
+
+import numpy as np
+
+from dedl.arrays import Array
+from dedl.models.compiled.system import System
+from dedl.native.kernel import LANES, padded
+from dedl.solvers.engine import records
+from dedl.solvers.engine.records import Code, Plan, Solver
+from dedl.solvers.engine.sparse import eliminate
+from dedl.solvers.engine.tableaux import EXPLICIT, IMPLICIT
+
+
+def _starts(rows: Iterable[Sized]) -> Array:
+    return np.cumsum([0, *map(len, rows)])
+
+
+@lru_cache(maxsize=32)
+def code_of(system: System) -> Code:
+    by_state, by_constant = system.jacobians
+    pivots, lower, upper = eliminate([list(row) for row in by_state])
+    factors = [[*left, *right] for left, right in zip(lower, upper, strict=True)]
+    guides, events = list(chain(*system.groups)), system.model.events
+    sets = _starts(event.set for event in events)
+    return Code(
+        system=system,
+        program=system.code.address("program"),
+        states=system.time,
+        row_slot=system.row,
+        state_start=_starts(by_state),
+        state_column=list(chain(*by_state)),
+        constant_start=_starts(by_constant),
+        constant_column=list(chain(*by_constant)),
+        formula_start=_starts(system.gradients),
+        formula_column=list(chain(*system.gradients)),
+        pivots=pivots,
+        factor_start=_starts(factors),
+        factor_upper=_starts(factors)[:-1] + [len(row) for row in lower],
+        factor_column=list(chain(*factors)),
+        step_of=np.argsort(pivots),
+        group_start=_starts(system.groups),
+        guide_kind=[guide.kind for guide in guides],
+        guide_slot=[guide.slot for guide in guides],
+        guide_formula=system.switch_formulas,
+        events=np.reshape(
+            [
+                [trigger, sets[i], sets[i + 1], e.at_start, e.persistent, e.sees_earlier]
+                for i, (e, trigger) in enumerate(zip(events, system.triggers, strict=True))
+            ],
+            (-1, 6),
+        ),
+    )
+
+
+def new_solver(plan: Plan, unknowns: int, outputs: int, with_derivatives: bool) -> Solver:
+    """The caller still sets the unknowns, the tolerance and the limit on steps."""
+    codes = plan.forward, plan.backward
+    n, runs = plan.forward.states, plan.runs
+    width = padded(int(runs[:, records.DYNAMIC].max())) * with_derivatives
+    full_width = padded(int(runs[:, records.DIRECTIONS].max())) * with_derivatives
+    length, slots = padded(n) + n * width, max(code.system.size for code in codes)
+    guides = max(len(code.guide_kind) for code in codes)
+    actions = int(np.max(runs[:, records.END_ACTION] - runs[:, records.FIRST_ACTION]))
+    together = plan.actions[:, records.END_ASSIGNMENT] - plan.actions[:, records.FIRST_ASSIGNMENT]
+    staged = max(together.max(initial=1), plan.forward.events[:, records.END_SET].max(initial=1))
+    lengths = {
+        ("unknowns",): unknowns,
+        ("outputs",): outputs,
+        ("zeros",): LANES,
+        ("stage_weights",): EXPLICIT.stages,
+        ("gradient",): full_width,
+        ("staged",): staged,
+        ("out",): max(len(entry) for code in codes for entry in code.system.entries),
+        ("factors",): len(plan.forward.factor_column),
+        ("slots", "slot_direction"): slots,
+        ("action_times", "action_order"): actions,
+        ("levels", "crossed"): guides,
+        ("triggered", "pending"): len(plan.forward.events),
+        ("y", "trial", "known", "between"): length,
+        (
+            "sizes", "peaks", "run_peaks", "allowed", "error", "change", "mode", "inverse_pivots",
+            "scattered", "before",
+        ): n,
+    }  # fmt: skip
+    # An irrational stride gives weights of both signs, of which no few cancel.
+    turns = np.arange(1, max(n, width) + 1) * 0.7548776662 % 1
+    return Solver(
+        **{name: np.zeros(size) for names, size in lengths.items() for name in names},
+        plan=plan,
+        explicit=EXPLICIT,
+        implicit=IMPLICIT,
+        with_derivatives=with_derivatives,
+        horizon=1,
+        stretch=np.ones(unknowns),
+        gradients=np.zeros((outputs if with_derivatives else 1, full_width)),
+        slot_gradients=np.zeros((slots, full_width)),
+        staged_gradients=np.zeros((staged, full_width)),
+        slopes=np.zeros((EXPLICIT.stages, length)),
+        mixture=np.where(turns < 0.5, turns - 1, turns),
+    )

@@ -1,0 +1,262 @@
+"""From a model and its experiments to the runs that the kernels carry out."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from graphlib import CycleError, TopologicalSorter
+
+import numpy as np
+
+from dedl.arrays import Array
+from dedl.data.series import Series
+from dedl.errors import InputError
+from dedl.models.compiled.system import compiled
+from dedl.models.model import Model
+from dedl.models.parts import STEADY
+from dedl.solvers.engine import records
+from dedl.solvers.engine.marching import ROUNDING
+from dedl.solvers.engine.memory import code_of
+from dedl.solvers.engine.records import RECALLED, Plan
+from dedl.solvers.engine.schedule import Action, Assignments, actions_of, input_values
+
+
+@dataclass(frozen=True)
+class Request:
+    """One experiment, and what is wanted of it at its `series.times`."""
+
+    series: Series
+    start: float
+    unknowns: Sequence[int]  # the index of each of the model's ranges, then of its free states
+    places: Array  # (T, columns): the index of each output, or -1 where none is wanted
+    # Values at `start` in place of the model's own. Doses before that time have then been given.
+    initial: Mapping[str, float] = field(default_factory=dict)
+
+
+def make_plan(
+    model: Model, requests: Sequence[Request], columns: Sequence[str], texts: Sequence[str] = ()
+) -> tuple[Plan, int]:
+    """The plan, and its number of outputs, which may exceed those that `requests` place.
+
+    `columns` are expressions to put out. The system will hold formulas for `texts` as well.
+    """
+    wanted = [*(text for text in columns if text not in model.states), *texts]
+    for request in requests:
+        wanted += _texts_of(request.series)
+    return _Builder(model, wanted, columns, requests).finish()
+
+
+def _texts_of(series: Series) -> Iterator[str]:
+    lists = [period.changes.values() for period in series.periods]
+    lists += [values for values in series.covariates.values() if not isinstance(values, np.ndarray)]
+    return (value for values in lists for value in values if isinstance(value, str))
+
+
+class _Builder:
+    def __init__(
+        self, model: Model, texts: list[str], columns: Sequence[str], requests: Sequence[Request]
+    ) -> None:
+        self.model, self.texts = model, texts
+        self.system = self.backward = system = compiled(model, texts)
+        states = {name: -1 - i for i, name in enumerate(model.states)}
+        self.columns = [states.get(text) or system.formulas[text] for text in columns]
+        self.columns += [past.formula for past in system.pasts]
+        self.outputs = 1 + max(int(request.places.max(initial=-1)) for request in requests)
+        self.assignments = Assignments(system)
+        for event in model.events:
+            self.assignments.add(event.set.items())
+        self.runs: list[list[int]] = []
+        self.start_times: list[float] = []
+        self.seeds: list[tuple[int, int]] = []
+        self.actions: list[Action] = []
+        self.rows: list[tuple[Array, Array, Array]] = []
+        self.row_count = 0
+        for request in requests:
+            self._add(request)
+
+    def _add(self, request: Request) -> None:
+        series = request.series
+        times, loads, places = self._rows(request)
+        settling = records.STARTS_AT_ONCE
+        if series.periods and series.periods[0].start == -np.inf:
+            settling = records.SETTLES_FROM_TIME_ZERO
+        elif set(self.model.steady_states) - set(request.initial):
+            settling = records.SETTLES_AT_START_TIME
+        # Before a start at rest nothing happens. Otherwise the equations say what did.
+        edge = request.start - 100 * ROUNDING * abs(request.start) - 1e-290
+        before = 0 if settling else int(np.searchsorted(times, edge))
+        if before and self.model.events:
+            raise InputError(
+                f"a model with events cannot be solved back to t = {times[0]:g}, before its start "
+                f"at {request.start:g}. Set t0 to the earlier time."
+            )
+        directions = self._add_run(request, settling, places)
+        self._add_rows(request.start, times[before:], loads[before:], places[before:])
+        if before:
+            self._add_backward(
+                request, directions, -times[:before], loads[:before], places[:before]
+            )
+
+    def _rows(self, request: Request) -> tuple[Array, Array, Array]:
+        """Times in order, the assignments to make at each (first, end), and the outputs' places."""
+        series, system, pasts = request.series, self.system, self.system.pasts
+        times, count = np.array(series.times, float), len(series.times)
+        if series.early is not None:
+            times[series.early] -= 30 * ROUNDING * np.abs(times[series.early]) + 1e-300
+        recalled = self.outputs + np.arange(len(pasts) * count).reshape(len(pasts), count)
+        self.outputs += recalled.size
+        loaded = [
+            (system.slots[name], *self.assignments.sources(series.covariates.get(name), count))
+            for name in self.model.covariates
+        ]
+        loaded += [
+            (past.slot, np.full(count, RECALLED), indices)
+            for past, indices in zip(pasts, recalled, strict=True)
+        ]
+        loads = self.assignments.add_by_row(loaded, count)
+        if not pasts and series.early is None:
+            return times, loads, request.places
+        places = np.full((1 + len(pasts), count, len(self.columns)), -1)
+        places[0, :, : request.places.shape[1]] = request.places
+        for i, indices in enumerate(recalled):
+            places[1 + i, :, request.places.shape[1] + i] = indices
+        times = np.concatenate([times, *(times - past.lag for past in pasts)])
+        order = np.argsort(times, kind="stable")
+        loads = np.tile(loads, (1 + len(pasts), 1))
+        return times[order], loads[order], places.reshape(len(times), -1)[order]
+
+    def _add_rows(self, start: float, times: Array, loads: Array, places: Array) -> None:
+        """Complete the last run."""
+        self.runs[-1] += [self.row_count, self.row_count + len(times)]
+        self.start_times.append(start)
+        self.rows.append((times, loads, places))
+        self.row_count += len(times)
+
+    def _add_backward(self, request: Request, directions: list[int], *rows: Array) -> None:
+        """A run from the start back to earlier rows, which is put before the forward one."""
+        self.backward = compiled(self.model, self.texts, backward=True)
+        forward, start = self.runs.pop(), self.start_times.pop()
+        setup = self.assignments.add(self._initial_values(request, backward=True))
+        actions = self._keep(actions_of(self.assignments, request.series, start, backward=True))
+        self.runs.append([True, records.STARTS_AT_ONCE, False, *directions, *setup, *actions])
+        self._add_rows(-start, *(part[::-1] for part in rows))
+        if self.system.pasts:  # what `increase` recalls comes after it, so the run is made twice
+            self.runs.append(self.runs[-1])
+            self.start_times.append(-start)
+        self.runs.append(forward)
+        self.start_times.append(start)
+
+    def _keep(self, actions: list[Action]) -> tuple[int, int]:
+        self.actions += actions
+        return len(self.actions) - len(actions), len(self.actions)
+
+    def _add_run(self, request: Request, settling: int, places: Array) -> list[int]:
+        """All of a forward run but its rows. The answer is the part that gives its directions."""
+        system, assignments = self.system, self.assignments
+        mark = len(assignments.flows)
+        initial = self._initial_values(request, backward=False)
+        setup = assignments.add(initial)
+        actions = actions_of(assignments, request.series, request.start, backward=False)
+        if settling == records.SETTLES_AT_START_TIME:
+            held = [(x, value) for x, value in initial if x not in self.model.steady_states]
+            awaken = [(system.gate, 1.0), *(pair for pair in held if isinstance(pair[1], str))]
+            actions.insert(0, Action(*assignments.add(awaken), -1, (request.start,)))
+        flows = assignments.event_flows + assignments.flows[mark:]
+
+        moving = {slot for node in system.rates for slot in system.graph.reads[node]}
+        moving |= set(range(system.time))
+        for formula in {*system.switch_formulas, *(action.time for action in actions)} - {-1}:
+            moving |= system.reads[formula]
+        shown = set()
+        for column in np.flatnonzero((places >= 0).any(axis=0)):
+            shown |= system.reads.get(self.columns[column], frozenset())
+        flows += assignments.row_flows
+        moving = _sources(moving, flows)
+        shown = _sources(shown, flows) - moving
+        slots = [*(system.slots[name] for name in self.model.ranges), *system.starts.values()]
+        seeds = sorted(
+            zip(request.unknowns, slots, strict=True),
+            key=lambda seed: (seed[1] not in moving, seed[1] not in shown),
+        )
+        dynamic = len(moving.intersection(slots))
+        first, shown_count = len(self.seeds), len(shown.intersection(slots))
+        self.seeds += seeds
+        directions = [first, dynamic, dynamic + shown_count, len(self.seeds)]
+        resumes = bool(request.initial)
+        self.runs.append([False, settling, resumes, *directions, *setup, *self._keep(actions)])
+        return directions
+
+    def _initial_values(
+        self, request: Request, backward: bool
+    ) -> list[tuple[str | int, float | str | int]]:
+        """What to assign at the start, each after all that it uses."""
+        model, system, series = self.model, self.system, request.series
+        values: dict[str, float | str | int] = {
+            name: float(value)
+            for name, value in model.parameters.items()
+            if name in system.slots and not isinstance(value, tuple)
+        }
+        for name, value in model.initial.items():
+            if not isinstance(value, tuple):
+                values[name] = (
+                    1.0 if value == STEADY else value if isinstance(value, str) else float(value)
+                )
+        values |= system.start_formulas
+        given = {**series.conditions, **(series.periods[0].changes if series.periods else {})}
+        for name, new in {**given, **request.initial}.items():
+            values[name] = new if isinstance(new, str) else float(new)
+        if missing := [name for name in model.conditions if name not in values]:
+            raise InputError(f"the condition {missing[0]} has no value. Give it one.")
+        named = {system.slots[name]: name for name in values}
+        uses = {
+            name: [named[slot] for slot in sorted(self.assignments.reads(value)) if slot in named]
+            for name, value in values.items()
+        }
+        try:
+            order = list(TopologicalSorter(uses).static_order())
+        except CycleError as cycle:
+            circle = " uses ".join(reversed(cycle.args[1]))
+            raise InputError(f"an initial value uses itself: {circle}. Break the circle.") from None
+        settles = set(model.steady_states) - set(request.initial)
+        return [
+            (system.gate, 0.0 if settles else 1.0),
+            *input_values(system, series.inputs, request.start, backward),
+            *((name, values[name]) for name in order),
+        ]
+
+    def finish(self) -> tuple[Plan, int]:
+        action_rows = np.zeros((len(self.actions), 3 + len(self.model.dose_columns)))
+        for i, action in enumerate(self.actions):
+            action_rows[i, : len(action.row)] = action.row
+        times, loads, places = (np.concatenate(part) for part in zip(*self.rows, strict=True))
+        seeds = np.reshape(self.seeds, (-1, 2))
+        target, formula, number = self.assignments.arrays()
+        plan = Plan(
+            forward=code_of(self.system),
+            backward=code_of(self.backward),
+            runs=self.runs,
+            start_times=self.start_times,
+            seed_unknown=seeds[:, 0],
+            seed_slot=seeds[:, 1],
+            target=target,
+            formula=formula,
+            number=number,
+            actions=np.reshape([(a.first, a.end, a.time) for a in self.actions], (-1, 3)),
+            action_rows=action_rows,
+            row_times=times,
+            row_loads=loads,
+            columns=self.columns,
+            places=places,
+        )
+        return plan, self.outputs
+
+
+def _sources(slots: set[int], flows: Iterable[tuple[int, frozenset[int]]]) -> set[int]:
+    """`slots`, and all that assignments carry into them."""
+    feeds: dict[int, set[int]] = {}
+    for target, reads in flows:
+        feeds.setdefault(target, set()).update(reads)
+    reached, pending = set(), list(slots)
+    while pending:
+        if (slot := pending.pop()) not in reached:
+            reached.add(slot)
+            pending += feeds.get(slot, ())
+    return reached

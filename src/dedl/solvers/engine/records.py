@@ -1,0 +1,157 @@
+"""What the solver's kernels work on.
+
+A *path vector* holds the n states, padded, and then for each state a padded row of its derivatives.
+A table in compressed rows has its row i at `start[i]:start[i + 1]`.
+"""
+
+from typing import Any
+
+from dedl.native.record import FloatRows, Floats, IntegerRows, Integers, Record
+from dedl.solvers.engine.tableaux import Tableau
+
+SOLVED, BLEW_UP, TOO_MANY_STEPS, NEVER_SETTLES = range(4)
+
+# In place of a formula: the number beside it, or the output whose index that number is.
+NUMBER, RECALLED = -1, -2
+# In place of the one direction in which a constant has a derivative.
+NO_DIRECTION, MANY_DIRECTIONS = -1, -2
+# Whether a run first settles to a steady state, and what time does meanwhile.
+STARTS_AT_ONCE, SETTLES_AT_START_TIME, SETTLES_FROM_TIME_ZERO = range(3)
+
+# The columns of `Code.events`, of `Plan.actions` and of `Plan.runs`.
+TRIGGER, FIRST_SET, END_SET, AT_START, PERSISTENT, SEES_EARLIER = range(6)
+FIRST_ASSIGNMENT, END_ASSIGNMENT, TIME_FORMULA = range(3)
+(
+    BACKWARD, SETTLING, RESUMES, FIRST_SEED, DYNAMIC, DIRECTIONS, END_SEED, FIRST_SETUP, END_SETUP,
+    FIRST_ACTION, END_ACTION, FIRST_ROW, END_ROW,
+) = range(13)  # fmt: skip
+
+
+class Code(Record):
+    """A compiled system. Time's slot follows the states'."""
+
+    system: Any  # for Python alone; it keeps the machine code alive
+    program: int
+    states: int
+    row_slot: int
+    state_start: Integers  # the rates' derivatives by the states
+    state_column: Integers
+    constant_start: Integers  # and by the constants
+    constant_column: Integers
+    formula_start: Integers  # each formula's derivatives
+    formula_column: Integers
+    pivots: Integers  # the order of elimination
+    factor_start: Integers  # the factors of I - h J, by step of the elimination
+    factor_upper: Integers  # where each row passes from the lower factor to the upper
+    factor_column: Integers
+    step_of: Integers  # at which each state is eliminated
+    group_start: Integers  # the guides, by group
+    guide_kind: Integers
+    guide_slot: Integers
+    guide_formula: Integers
+    events: IntegerRows
+
+
+class Plan(Record):
+    """Runs of a system, and the outputs to take from them."""
+
+    forward: Code
+    backward: Code
+    runs: IntegerRows
+    start_times: Floats
+    seed_unknown: Integers  # a run's unknowns: those that move its states, its outputs, and neither
+    seed_slot: Integers
+    target: Integers  # the assignments: a slot, and a formula or a number for it
+    formula: Integers
+    number: Floats
+    actions: IntegerRows  # assignments made together at some time
+    action_rows: FloatRows  # what goes into the row slots first; the time, if it has no formula
+    row_times: Floats
+    row_loads: IntegerRows  # the assignments to make before a row's outputs: first, end
+    columns: Integers  # the formula of each column, or minus one less the index of a state
+    places: IntegerRows  # by row and column, the index of the output, or -1
+
+
+class Solver(Record):
+    """The working memory of one thread."""
+
+    plan: Plan
+    explicit: Tableau
+    implicit: Tableau
+
+    # What the caller sets.
+    unknowns: Floats
+    stretch: Floats  # each unknown's derivative by the coordinate that derivatives are taken in
+    with_derivatives: int
+    tolerance: float
+    depth: float  # below this share of its peak, a state's error counts as absolute
+    sizes: Floats  # how large the states become, or zero if that is not known
+    fewest_steps: int
+    most_steps: int
+    always_implicit: int
+    horizon: float  # the share of each run's time to solve for
+
+    # What it gets.
+    outputs: Floats
+    gradients: FloatRows  # of the outputs, in the directions of their own run
+    peaks: Floats
+    steps: int
+    work: float  # roughly the arithmetic done so far: a clock that repeats exactly
+
+    # The present run.
+    code: Code
+    width: int  # of a state's derivatives
+    full_width: int  # of a constant's or an output's
+    offset: int  # of the derivatives in a path vector
+    length: int
+    slots: Floats
+    slot_gradients: FloatRows
+    slot_direction: Integers
+    out: Floats
+    row: int
+    end_row: int
+    action_times: Floats
+    action_order: Integers
+    staged: Floats  # new values, held back until all of them are computed
+    staged_gradients: FloatRows
+    gradient: Floats
+    zeros: Floats
+
+    # The present step.
+    method: Tableau
+    stiff: int
+    t: float
+    t_rounding: float
+    restarted: float
+    time_is_frozen: int
+    h: float
+    taken: float
+    longest: float
+    fastest: float  # the largest rate of any mode so far
+    has_slope: int
+    y: Floats
+    trial: Floats
+    known: Floats
+    between: Floats
+    slopes: FloatRows
+    stage_weights: Floats
+    run_peaks: Floats
+    allowed: Floats  # each state's error
+    error: Floats
+    change: Floats
+    mode: Floats
+    factors: Floats
+    inverse_pivots: Floats
+    scattered: Floats
+    mixture: Floats  # fixed weights that blend the derivatives' errors into one
+
+    # Switches and events.
+    levels: Floats
+    crossed: Integers
+    sliding: int
+    triggered: Integers
+    pending: Integers
+    before: Floats
+    clear_until: float
+    switch_is_due: int
+    blind: float

@@ -1,0 +1,167 @@
+"""One Runge-Kutta step of the states and their derivatives, with its error and its interpolant.
+
+The derivatives are those of the step itself, so they are exact for the solution that is computed.
+"""
+
+import math
+
+from dedl.arrays import Array
+from dedl.native.kernel import LANES, kernel, load, plus_scaled, scaled, store
+from dedl.solvers.engine.records import Solver
+from dedl.solvers.engine.sparse import factorize, solve_derivatives, solve_states
+from dedl.solvers.engine.values import add_forcing, compute_rates, compute_slope, publish
+
+LENIENCY = 30.0  # the error allowed in derivatives, over that in the states
+
+
+@kernel
+def _combine(
+    s: Solver, into: Array, share: float, weights: Array, stages: int, h: float, length: int
+) -> None:
+    """`share` of the step's start, plus h times the weighted slopes."""
+    y, slopes = s.y, s.slopes
+    for j in range(0, length, LANES):
+        total = scaled(weights[0], load(slopes[0], j))
+        for i in range(1, stages):
+            total = plus_scaled(total, weights[i], load(slopes[i], j))
+        store(into, j, plus_scaled(scaled(share, load(y, j)), h, total))
+
+
+@kernel
+def interpolate(s: Solver, theta: float, length: int) -> None:
+    """Into `s.between`, the first `length` entries of the path at a share `theta` of the step."""
+    method, weights = s.method, s.stage_weights
+    last, rest = method.stages - 1, 1 - theta
+    ends, bulges = method.a[last], method.bulge
+    cubic, quartic = theta * theta * (3 - 2 * theta), theta * theta * rest * rest
+    for i in range(last + 1):
+        weights[i] = cubic * ends[i] + quartic * bulges[i]
+    weights[0] += theta * rest * rest
+    weights[last] -= theta * theta * rest
+    _combine(s, s.between, 1.0, weights, last + 1, s.taken, length)
+
+
+@kernel
+def set_allowed(s: Solver, other: Array) -> None:
+    """The error allowed in each state, on a step from `s.y` to `other`."""
+    n, top = s.code.states, 0.0
+    for i in range(n):
+        top = max(top, max(s.run_peaks[i], abs(other[i])))
+    for i in range(n):
+        floor = s.depth * max(s.run_peaks[i], 1e-4 * (s.sizes[i] if s.sizes[i] > 0 else top))
+        s.allowed[i] = s.tolerance * (max(abs(s.y[i]), abs(other[i])) + floor) + 1e-40
+
+
+@kernel
+def excess(s: Solver, errors: Array) -> float:
+    """The largest of `errors` over what is allowed."""
+    worst = 0.0
+    for i in range(s.code.states):
+        ratio = abs(errors[i]) / s.allowed[i]
+        if not ratio <= worst:
+            worst = ratio if ratio == ratio else math.inf
+    return worst
+
+
+@kernel
+def derivative_excess(s: Solver, errors: Array) -> float:
+    """The same for the derivatives in a path vector of errors, blended into one for each state."""
+    n, width, blended, sizes, mixture = s.code.states, s.width, s.change, s.error, s.mixture
+    for i in range(n):
+        total, size, row = 0.0, 0.0, s.offset + i * width
+        for j in range(width):
+            total += mixture[j] * errors[row + j]
+            size += abs(s.trial[row + j])
+        blended[i], sizes[i] = total, size
+    if s.stiff:
+        solve_states(s, blended)
+    top = 0.0
+    for i in range(n):
+        top = max(top, sizes[i])
+    for i in range(n):
+        own = s.tolerance * (sizes[i] + 1e-4 * s.depth * top)
+        blended[i] *= s.allowed[i] / (LENIENCY * (s.allowed[i] + own))
+    return excess(s, blended)
+
+
+@kernel
+def try_step(s: Solver, h: float, interpolated: bool) -> float:
+    """From `s.y` to `s.trial`. The answer is the error over what is allowed."""
+    method = s.method
+    s.taken = h
+    if s.stiff:
+        set_allowed(s, s.y)
+        publish(s, s.y, s.t)
+        if not (compute_rates(s, True) and factorize(s, h * method.a[1][1])):
+            return math.inf
+    for i in range(1, method.stages):
+        t = s.t + method.c[i] * h
+        _combine(s, s.known if s.stiff else s.trial, 1.0, method.a[i], i, h, s.length)
+        if s.stiff:
+            solved = _solve_stage(s, i, t, h * method.a[i][i])
+        else:
+            solved = compute_slope(s, s.trial, t, s.slopes[i])
+        if not solved:
+            return math.inf
+    set_allowed(s, s.trial)
+    _combine(s, s.known, 0.0, method.error, method.stages, h, s.length)
+    if s.stiff:
+        solve_states(s, s.known)  # an error in a fast mode dies within the step
+    error = excess(s, s.known)
+    if s.width and error <= 1:
+        error = max(error, derivative_excess(s, s.known))
+    if s.stiff and interpolated and error <= 1:
+        error = max(error, _interpolation_excess(s, h))
+    return error
+
+
+@kernel
+def _solve_stage(s: Solver, stage: int, t: float, h: float) -> bool:
+    """Newton's method on trial = known + h f(trial). It ends with a Jacobian at the solution."""
+    n, trial, known, change, out = s.code.states, s.trial, s.known, s.change, s.out
+    for i in range(n):
+        change[i] = known[i] + h * s.slopes[stage - 1][i] - (trial[i] if stage > 1 else s.y[i])
+    solve_states(s, change)  # so that the guess does not overshoot in fast modes
+    for i in range(n):
+        trial[i] = (trial[i] if stage > 1 else s.y[i]) + change[i]
+    set_allowed(s, trial)
+    size = math.inf
+    for iteration in range(8):
+        exact = iteration > 1 or size < 300
+        publish(s, trial, t)
+        if not compute_rates(s, exact) or (exact and not factorize(s, h)):
+            return False
+        for i in range(n):
+            change[i] = known[i] + h * out[i] - trial[i]
+        solve_states(s, change)
+        for i in range(n):
+            trial[i] += change[i]
+        previous, size = size, excess(s, change)
+        if exact and (size < 0.1 or (size < 10 and size * size < 0.2 * previous)):
+            break
+        if iteration == 7 or size == math.inf or (iteration > 2 and size > previous):
+            return False
+    if s.width:
+        for j in range(s.offset, s.length, LANES):
+            store(trial, j, load(known, j))
+        add_forcing(s, trial, h)
+        solve_derivatives(s, trial)
+    slope, inverse = s.slopes[stage], 1 / h
+    for j in range(0, s.length, LANES):
+        store(slope, j, scaled(inverse, plus_scaled(load(trial, j), -1.0, load(known, j))))
+    return True
+
+
+@kernel
+def _interpolation_excess(s: Solver, h: float) -> float:
+    """A stiff step may be right at its end and too long to interpolate. Its middle tells."""
+    interpolate(s, 0.5, s.offset)
+    publish(s, s.between, s.t + h / 2)
+    if not compute_rates(s, False):
+        return math.inf
+    first, last = s.slopes[0], s.slopes[s.method.stages - 1]
+    for i in range(s.code.states):
+        rise = 1.5 * (s.trial[i] - s.y[i]) - h * (first[i] + last[i]) / 4
+        s.change[i] = s.method.a[1][1] * (h * s.out[i] - rise)
+    solve_states(s, s.change)
+    return excess(s, s.change) / 3

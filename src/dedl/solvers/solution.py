@@ -1,0 +1,148 @@
+"""Accurate solutions of a model in one experiment."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from dedl.arrays import Array
+from dedl.data.series import Series
+from dedl.errors import listed
+from dedl.models.inputs import Inputs
+from dedl.models.model import Model
+from dedl.problems.timing import start_time
+from dedl.solvers.engine.memory import new_solver
+from dedl.solvers.engine.plan import Request, make_plan
+from dedl.solvers.entries import solve
+
+MOST_STEPS = 5_000_000
+
+
+def at_times(series: Series, times: Array) -> Series:
+    """The same experiment, unmeasured, at other sorted times.
+
+    A covariate that has one value throughout keeps it. Any other is not known there.
+    """
+    covariates = {}
+    for name, values in series.covariates.items():
+        distinct = {value for value in values if value == value}
+        if len(distinct) == 1:
+            covariates[name] = [*distinct] * len(times)
+    unmeasured = np.empty((len(times), 0))
+    return replace(
+        series, names=(), times=times, values=unmeasured, censored=None, early=None,
+        covariates=covariates,
+    )  # fmt: skip
+
+
+class Solution:
+    """Called with values of `model.ranges` and then `model.free_states`, it gives (T, columns).
+
+    `columns` are expressions, by default `model.outputs`, at `series.times`. The experiment starts
+    at `start`, by default its own time, where `initial` replaces the model's values of any states
+    and conditions. Rows past a point where the solution blows up or leaves its domain are NaN.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        series: Series,
+        columns: Sequence[str] | None = None,
+        *,
+        start: float | None = None,
+        initial: Mapping[str, float] | None = None,
+        tolerance: float = 1e-10,
+    ) -> None:
+        columns = model.outputs if columns is None else columns
+        self._shape = len(series.times), len(columns)
+        places = np.arange(np.prod(self._shape)).reshape(self._shape)
+        unknowns = range(len(model.ranges) + len(model.free_states))
+        start = start_time(model, series) if start is None else start
+        request = Request(series, start, unknowns, places, initial or {})
+        plan, outputs = make_plan(model, [request], columns)
+        self._solver = solver = new_solver(plan, len(unknowns), outputs, with_derivatives=False)
+        solver.tolerance, solver.depth, solver.most_steps = tolerance, 1e-6, MOST_STEPS
+        self._is_scouted = False
+
+    def __call__(self, unknowns: Array | Sequence[float] = ()) -> Array:
+        solver = self._solver
+        solver.unknowns[:] = unknowns
+        if self._is_scouted:
+            solve(solver)
+        else:
+            self._scout()
+        outputs = solver.outputs[: np.prod(self._shape)].reshape(self._shape)
+        return outputs.copy()
+
+    def _scout(self) -> None:
+        """Solve roughly first, to learn how large each state becomes and how many steps it takes."""
+        solver, self._is_scouted = self._solver, True
+        tolerance, solver.tolerance = solver.tolerance, 1e-4
+        solve(solver)
+        solver.sizes[:], solver.tolerance = (
+            np.where(solver.peaks < 1e100, solver.peaks, 0),
+            tolerance,
+        )
+        solve(solver)
+        solver.most_steps = min(30 * solver.steps + 10_000, MOST_STEPS)
+
+
+def solve_states(
+    model: Model,
+    theta: Array,
+    t0: float,
+    initial: Array,
+    times: Array,
+    inputs: Inputs | None = None,
+) -> Array:
+    """The states (T, n) from `initial` at t0, at `times` in any order and on either side of it."""
+    wanted, position = np.unique(times, return_inverse=True)
+    series = Series((), wanted, np.empty((len(wanted), 0)), inputs)
+    start = dict(zip(model.states, initial, strict=True))
+    solution = Solution(model, series, model.states, start=t0, initial=start)
+    return solution([*theta, *(start[state] for state in model.free_states)])[position]
+
+
+def states_from_the_start(
+    model: Model, series: Series, unknowns: Array, known: Array
+) -> tuple[Array, Array]:
+    """The states (n,) before anything is done, and (T, n) at the series' times.
+
+    `known` holds the solution where the series has values, which may spare solving.
+    """
+    n = len(model.states)
+    if not model.features and series.names[:n] == model.states and np.isfinite(known[:, :n]).all():
+        given = [model.initial.get(state, ()) for state in model.states]
+        return np.array([x if isinstance(x, float | int) else 0.0 for x in given], float), known[
+            :, :n
+        ]
+    start = start_time(model, series)
+    place = int(np.searchsorted(series.times, start))
+    early = np.zeros(len(series.times), bool) if series.early is None else series.early
+    with_start = at_times(series, np.insert(series.times, place, start))
+    with_start = replace(with_start, early=np.insert(early, place, True))
+    states = Solution(model, with_start, model.states, start=start, tolerance=1e-7)(unknowns)
+    return states[place], np.delete(states, place, axis=0)
+
+
+def steady_state_doubt(
+    model: Model, series: Series, unknowns: Array | Sequence[float]
+) -> str | None:
+    """A warning if `initial: steady` does not single out one state."""
+    if not (steady := model.steady_states):
+        return None
+    start = start_time(model, series)
+    at_start = replace(at_times(series, np.array([start])), early=np.array([True]))
+    ends = []
+    for size in (0.013, 1.0, 77.0):
+        guesses = {state: size * (1 + i / 7) for i, state in enumerate(steady)}
+        guessed = replace(at_start, conditions={**series.conditions, **guesses})
+        ends.append(Solution(model, guessed, steady, start=start, tolerance=1e-7)(unknowns)[0])
+    spread = np.fmax.reduce(ends) - np.fmin.reduce(ends)
+    if differing := np.array(steady)[spread > 1e-4 * np.abs(ends[1]) + 1e-8].tolist():
+        return (
+            f"The steady state of {listed(differing)} depends on where it is approached from, as "
+            "when a total is conserved, so the result is arbitrary. Under initial:, give each "
+            "state its own entry: a value for those that you know, and steady for the rest."
+        )
+    return None
