@@ -75,10 +75,16 @@ def trial(name, seed):
 
     errors = []
     for rows in (slice(SAMPLES), slice(SAMPLES, None)):
-        path = forecast(outcome, times[rows], inputs, initial=truth[rows][0], band=False).states
+        path = forecast(
+            outcome,
+            times[rows],
+            Series((), times, times[:, None], inputs),
+            initial=truth[rows][0],
+            band=False,
+        ).states
         error = np.sqrt(np.mean(((path - truth[rows]) / truth.std(axis=0)) ** 2))
         errors.append(np.nan_to_num(error, nan=np.inf))
-    band = forecast(outcome, times, inputs)
+    band = forecast(outcome, times, Series((), times, times[:, None], inputs))
     covered = np.mean((band.lower <= truth) & (truth <= band.upper))
     return (*errors, covered, seconds), outcome
 

@@ -39,7 +39,9 @@ def noisy(values, level, seed=0):
 
 def rollout_error(outcome, times, truth, inputs=None):
     """From the true first state, as a share of the spread, for the worst state."""
-    path = forecast(outcome, times, inputs, initial=truth[0], band=False).states
+    path = forecast(
+        outcome, times, Series((), times, times[:, None], inputs), initial=truth[0], band=False
+    ).states
     return np.max(np.sqrt(np.mean((path - truth) ** 2, axis=0)) / truth.std(axis=0))
 
 

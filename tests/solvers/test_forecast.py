@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from dedl.data.series import Series
 from dedl.models.inputs import Inputs
 from dedl.models.model import Model
 from dedl.problems.outcome import FittedRun, Outcome
@@ -94,7 +95,7 @@ def test_stiff_draws():
 def test_a_short_pulse_of_input_is_not_missed(interpolate, area):
     inputs = Inputs(("u",), np.array([0, 5, 5.1]), np.array([[0.0], [1], [0]]), interpolate)
     outcome = fitted({"x": "k*u"}, 1.0, 1 + 0.5 * SPREAD, [0.0], inputs=("u",))
-    result = forecast(outcome, np.array([100.0]), inputs)
+    result = forecast(outcome, np.array([100.0]), Series((), np.zeros(1), np.empty((1, 0)), inputs))
     assert result.upper[0, 0] == pytest.approx(area * (1 + 0.5 * HIGH), rel=1e-5)
 
 

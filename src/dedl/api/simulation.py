@@ -16,7 +16,7 @@ from dedl.models.file import read_model
 from dedl.results.settings import check_whole
 from dedl.results.tables import Table
 from dedl.results.times import Times, blow_up_warning, checked_values, read_times
-from dedl.solvers.solve import solve
+from dedl.solvers.solution import solve_states
 
 
 def simulate(
@@ -56,7 +56,7 @@ def simulate(
                 "a column for each input."
             )
         t0 = series.times[0] if system.t0 is None else system.t0
-        states = solve(system, np.empty(0), t0, initial, series.times, series.inputs)
+        states = solve_states(system, np.empty(0), t0, initial, series.times, series.inputs)
         if message := blow_up_warning(series.times, states):
             warnings.warn(message, stacklevel=2)
         if noise and (reached := states[np.isfinite(states).all(axis=1)]).size:

@@ -52,18 +52,19 @@ def about_the_solution(fitted: Fitted, solved_means: Array) -> Iterator[str]:
 
 
 def about_the_residuals(residuals: Residuals) -> Iterator[str]:
+    strays = list(residuals.outliers())
     if residuals.patterned:
         yield (
             f"The residuals of {listed(residuals.patterned)} follow a pattern: the model does not "
             "fit these data, or their noise is not independent. The intervals are too narrow."
         )
-    elif growing := list(residuals.growing_with_the_mean()):
+    elif (growing := list(residuals.growing_with_the_mean())) and len(strays) != 1:
         yield (
             f"The scatter of {listed(growing)} grows with its value, so the intervals are off. "
             f"Under noise: in the model, write '{growing[0]}: proportional', or combined or "
             "lognormal, or for counts poisson or negative-binomial."
         )
-    elif strays := list(residuals.outliers()):
+    elif strays:
         yield (
             f"Far from the fit, as noise of one size would not be: {listed(strays, 5)}. "
             "Such values pull the estimates; check them, and empty the cells that are mistakes."

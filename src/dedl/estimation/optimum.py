@@ -30,6 +30,8 @@ def find_best(search: Search, count: int | None, scheme: str | None, progress: P
     """Make `count` starts in all, or else as many as it takes to trust the best optimum."""
     best: Best | None = None
     polished, may_collocate = np.inf, _suits_collocation(search.landscape)
+    experiments = search.landscape.problem.experiments
+    dense = all(np.isfinite(series.values).sum(axis=0).max() >= DENSE for series in experiments)
     while True:
         tried = len(search.attempts)
         if count is None or tried < count:
@@ -43,7 +45,9 @@ def find_best(search: Search, count: int | None, scheme: str | None, progress: P
         if search.best.value < polished - SAME:
             polished = search.best.value
             best = _judged(search, polish(search.descents, search.descender, search.best)) or best
-        if may_collocate and not (best and best.fitted.converged and not best.residuals.patterned):
+        last_resort = best is None and (finished or len(search.attempts) >= HOPELESS)
+        doubtful = not (best and best.fitted.converged and not best.residuals.patterned)
+        if may_collocate and (last_resort or (dense and doubtful)):
             may_collocate = False
             progress("following the data by collocation", 0.3)
             if tracked := _collocate(search, count, scheme):
@@ -59,7 +63,7 @@ def find_best(search: Search, count: int | None, scheme: str | None, progress: P
             )
             if finished or best.evidence.is_enough:
                 return best
-        elif finished or len(search.attempts) >= HOPELESS:
+        elif last_resort:
             raise InputError(
                 "the equations have no finite value near the data, from any of "
                 f"{len(search.attempts)} start(s): the solution blows up, or leaves their domain. "
@@ -76,15 +80,10 @@ def _judged(search: Search, fitted: Fitted | None) -> Best | None:
 
 
 def _suits_collocation(landscape: Landscape) -> bool:
-    """It takes smooth equations whose states are measured, densely and with noise of one size."""
+    """It takes smooth equations whose states are measured, with noise of one size."""
     problem: Problem = landscape.problem
-    if (
-        problem.model.features
-        or any(landscape.system.groups[:2])
-        or problem.measurements.side.any()
-    ):
-        return False
-    return all(np.isfinite(s.values).sum(axis=0).max() >= DENSE for s in problem.experiments)
+    has_switches = any(landscape.system.groups[:2])
+    return not (problem.model.features or has_switches or problem.measurements.side.any())
 
 
 def _collocate(search: Search, count: int | None, scheme: str | None) -> Best | None:

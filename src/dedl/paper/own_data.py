@@ -19,6 +19,7 @@ from dedl.paper.training import Training, train
 from dedl.problems.outcome import Estimate, FittedRun, Outcome, Progress
 from dedl.solvers.schemes.registry import scheme_named
 from dedl.solvers.schemes.slope_map import SlopeMap
+from dedl.solvers.solution import solve_states
 from dedl.solvers.solve import solve
 
 DISCOVERY = Schedule(1e-3, 1000, 50_000, 1e-2, 1e-5)
@@ -155,7 +156,10 @@ def _outcome(
     note: str,
 ) -> Outcome:
     t0, warnings = float(series.times[0]), [note]
-    solution = solve(field, theta, t0, initial, series.times, series.inputs, tolerance=1e-8)
+    if isinstance(field, Model):
+        solution = solve_states(field, theta, t0, initial, series.times, series.inputs)
+    else:
+        solution = solve(field, theta, t0, initial, series.times, tolerance=1e-8)
     noise, misfit = (np.sqrt(np.mean((x - series.values) ** 2, axis=0)) for x in (states, solution))
     if not np.all(misfit <= np.maximum(2 * noise, POOR_FIT * series.values.std(axis=0))):
         warnings.append("Solved with no data, the fitted model leaves the data: do not trust it.")

@@ -41,11 +41,11 @@ def trace(ensemble: Ensemble, run: int, series: Series, logarithmic: bool, band:
         fine = np.linspace(max(min(fitted.t0, first), 2 * first - last), last, FINE_POINTS)
     stride = len(series.times) // MAX_CURVE_POINTS + 1
     times = np.union1d(fine, series.times[::stride])
-    solved = ensemble.forecast(times, series.inputs, run=run, band=band)
+    solved = ensemble.forecast(times, series, run=run, band=band)
     if stride == 1:
         at_data = solved.states[np.searchsorted(times, series.times)]
     else:
-        at_data = ensemble.forecast(series.times, series.inputs, run=run, band=False).states
+        at_data = ensemble.forecast(series.times, series, run=run, band=False).states
     drift = np.nan_to_num(np.abs(at_data - fitted.states), nan=np.inf)
     visible = 0.1 * fitted.states.std(axis=0) + 1e-6 * np.abs(fitted.states).max(axis=0)
     tracked = fitted.states if np.any(drift.mean(axis=0) > visible) else None

@@ -13,7 +13,6 @@ from scipy.special import chdtri
 
 from dedl.arrays import Array
 from dedl.data.series import Series
-from dedl.models.inputs import Inputs
 from dedl.problems.outcome import Estimate, Outcome
 from dedl.solvers.forecast import Forecast, forecast
 
@@ -28,7 +27,7 @@ class Ensemble:
     def forecast(
         self,
         times: Array,
-        inputs: Inputs | None = None,
+        series: Series | None = None,
         *,
         run: int = 0,
         initial: Array | None = None,
@@ -36,7 +35,7 @@ class Ensemble:
     ) -> Forecast:
         """The best member's forecast, in a band that holds the band of every rival."""
         forecasts = [
-            forecast(member, times, inputs, run=run, initial=initial, band=band)
+            forecast(member, times, series, run=run, initial=initial, band=band)
             for member in (self.best, *(self.rivals if band else ()))
         ]
         if len(forecasts) == 1:
@@ -98,7 +97,7 @@ def _deviance(member: Outcome, experiments: Sequence[Series], counts: Array) -> 
     else:
         variances = np.zeros(len(counts))
         for run, series in enumerate(experiments):
-            solved = forecast(member, series.times, series.inputs, run=run, band=False).states
+            solved = forecast(member, series.times, series, run=run, band=False).states
             squares = np.where(np.isnan(series.values), 0, (solved - series.values) ** 2)
             variances += squares.sum(axis=0) / np.maximum(counts, 1)
     deviance = counts[seen] @ np.log(np.maximum(variances[seen], np.finfo(float).tiny))

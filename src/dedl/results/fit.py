@@ -120,7 +120,7 @@ class Fit:
         parts = []
         for run, series in enumerate(self._dataset.experiments):
             times = np.unique(series.times)
-            states = self._ensemble.forecast(times, series.inputs, run=run, band=False).states
+            states = self._ensemble.forecast(times, series, run=run, band=False).states
             parts.append((series.label, times, dict(zip(series.names, states.T, strict=True))))
         return Table.of(parts)
 

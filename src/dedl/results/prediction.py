@@ -39,7 +39,9 @@ def predict(
     parts = []
     for run, wanted in _pair(fitted, schedule, experiment, start is not None):
         inputs = _inputs(fitted.experiments[run], wanted, start is None)
-        solved = ensemble.forecast(wanted.times, inputs, run=run, initial=start, band=band)
+        solved = ensemble.forecast(
+            wanted.times, replace(wanted, inputs=inputs), run=run, initial=start, band=band
+        )
         if message := blow_up_warning(wanted.times, solved.states):
             warnings.warn(message, stacklevel=3)
         elif hasattr(field, "outside") and (strayed := field.outside(solved.states)).any():

@@ -75,7 +75,7 @@ class Solution:
         return outputs.copy()
 
     def _scout(self) -> None:
-        """Solve roughly first, to learn how large each state becomes and how many steps it takes."""
+        """Solve roughly first, to learn how large each state becomes and how long it takes."""
         solver, self._is_scouted = self._solver, True
         tolerance, solver.tolerance = solver.tolerance, 1e-4
         solve(solver)

@@ -183,4 +183,4 @@ def _partials(name: str, count: int) -> tuple[tuple[Any, ...], list[sympy.Expr]]
     """The derivatives that the language's own function declares."""
     symbols = sympy.symbols(f"a:{count}")
     call = getattr(functions, name)(*symbols)
-    return symbols, [call.fdiff(place + 1) for place in range(count)]
+    return symbols, [call.diff(symbol) for symbol in symbols]

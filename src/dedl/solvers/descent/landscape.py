@@ -152,7 +152,8 @@ class Descender:
         )
         self.memory = Descent(
             **{name: np.zeros(shape) for names, shape in shapes.items() for name in names},
-            likelihood=self.likelihood, solver=solver, here=here, there=there, weights=np.ones(measured),
+            likelihood=self.likelihood, solver=solver, here=here, there=there,
+            weights=np.ones(measured),
         )  # fmt: skip
 
     def _set_accuracy(self, accuracy: Accuracy, horizon: float = 1.0) -> None:
