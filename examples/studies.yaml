@@ -4,5 +4,8 @@ studies:
     model: examples/infusion/model.yaml
     data: examples/infusion/data.csv
     ensemble: 3
+  conversion: # PEtab: each batch of starts is a job
+    model: examples/petab/problem.yaml
+    starts: 20
   oscillator: # no model, so the equations are discovered
     data: examples/oscillator/data.csv

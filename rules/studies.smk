@@ -1,4 +1,5 @@
 # Users' own data: read once, one job for each member, and a report for each study.
+# A PEtab problem also has a job for each batch of starts, and for each profile.
 
 import re
 
@@ -7,6 +8,8 @@ from dedl.workflow.studies import Studies
 studies = Studies(settings, layout)
 STUDY_PROBLEM = studies.problem("{study}")
 STUDY_MEMBER = studies.member("{study}", "{seed}")
+STUDY_BATCH = studies.batch("{study}", "{seed}", "{span}")
+STUDY_PROFILE = studies.profile("{study}", "{seed}", "{row}")
 
 try:
     for name in settings.studies:
@@ -31,9 +34,51 @@ rule read_study:
         JOB
 
 
+rule search_study:
+    input:
+        STUDY_PROBLEM,
+        studies.earlier_batches,
+    output:
+        STUDY_BATCH,
+    log:
+        layout.log(STUDY_BATCH),
+    benchmark:
+        layout.benchmark(STUDY_BATCH)
+    wildcard_constraints:
+        span=r"all|[1-9][0-9]*-[1-9][0-9]*",
+    resources:
+        mem_mb=growing(2000),
+        runtime=growing(30),
+    params:
+        spec=studies.search_spec,
+    shell:
+        JOB
+
+
+rule profile_study:
+    input:
+        STUDY_PROBLEM,
+        studies.batches,
+    output:
+        STUDY_PROFILE,
+    log:
+        layout.log(STUDY_PROFILE),
+    benchmark:
+        layout.benchmark(STUDY_PROFILE)
+    resources:
+        mem_mb=growing(2000),
+        runtime=growing(30),
+    params:
+        spec=studies.profile_spec,
+    shell:
+        JOB
+
+
 rule fit_study:
     input:
         STUDY_PROBLEM,
+        studies.batches,
+        studies.profiles,
     output:
         STUDY_MEMBER,
     log:

@@ -17,7 +17,7 @@ from dedl.models.model import Model
 from dedl.models.parts import Dose, Event
 from dedl.paper.field import LearnedField, glorot_weights
 from dedl.paper.settings import Architecture
-from dedl.problems.outcome import Estimate, FittedRun, Outcome
+from dedl.problems.outcome import FittedRun, Outcome
 from dedl.results.export.python import python_text
 from dedl.results.export.sbml import sbml_text
 from dedl.results.export.standalone import standalone
@@ -160,10 +160,9 @@ def test_the_papers_network(agrees):
 
 def test_each_experiment_has_its_own_values_and_a_label_stays_text(tmp_path):
     labels = "a", '"""\nraise SystemExit <b>'
-    runs = (FittedRun(0.0, np.ones(1), np.ones((1, 1))),) * 2
-    estimates = {f"k[{label}]": Estimate(k) for label, k in zip(labels, (0.5, 1.5), strict=True)}
+    runs = [FittedRun(0.0, np.ones(1), np.ones((1, 1)), theta=np.array([k])) for k in (0.5, 1.5)]
     model = replace(DECAY, initial={"x": 1.0}, per_experiment=("k",))
-    outcome = Outcome("estimate", "refined", True, model, np.ones(1), runs, 0.0, {}, estimates)
+    outcome = Outcome("estimate", "refined", True, model, np.ones(1), runs, 0.0, {})
     series = tuple(Series(("x",), TIMES[:1], np.ones((1, 1)), label=label) for label in labels)
     system = standalone(outcome, series, labels[1])
     for solver in (by_python, by_roadrunner):

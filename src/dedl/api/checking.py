@@ -1,5 +1,6 @@
 """Show how a model and its data are read, and fit nothing."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +14,13 @@ from dedl.models.file import read_model
 from dedl.models.model import Model
 from dedl.models.sbml.file import is_sbml, read_sbml
 from dedl.problems.petab.files import is_petab
+from dedl.problems.petab.problem import PetabProblem
 from dedl.results.description import data_sections, describe_data, describe_model, model_sections
 from dedl.results.wording import paragraphs, plain, remarks
 
 
 class Check(dict[str, Any]):
-    """What `dedl check --json` prints: `model`, `data`, `notes` and `warnings`."""
+    """What `dedl check --json` prints: `model`, `data`, `notes`, `warnings`; PEtab's `nll`."""
 
     def to_dict(self) -> dict[str, Any]:
         return dict(self)
@@ -27,6 +29,8 @@ class Check(dict[str, Any]):
         sections = model_sections(self["model"])
         if self["data"]:
             sections |= data_sections(self["data"])
+        if self.get("nll") is not None:
+            sections["At the nominal values"] = [f"nll = {self['nll']:.10g}"]
         blocks = [[title, *(f"  {line}" for line in lines)] for title, lines in sections.items()]
         return paragraphs([*blocks, remarks(self["notes"], self["warnings"])])
 
@@ -37,8 +41,7 @@ def check(model: str | Path, data: Source | None = None, **reading: Any) -> Chec
     """Read the files as `estimate` would. Bad input raises the same `InputError`."""
     options = Reading(**reading)
     if is_petab(model):
-        problem = petab_problem(model, data, options)
-        return checked(problem.model, problem.dataset)
+        return _checked_petab(petab_problem(model, data, options))
     if is_sbml(model):
         if data is not None:
             raise InputError(
@@ -48,6 +51,27 @@ def check(model: str | Path, data: Source | None = None, **reading: Any) -> Chec
         return Check(checked(file.model, None), notes=list(file.notes))
     system = read_model(model).model
     return checked(system, None if data is None else read_dataset(data, options, Wanted.of(system)))
+
+
+def _checked_petab(problem: PetabProblem) -> Check:
+    """With `nll` at the nominal values, or None and the reason."""
+    from dedl.estimation.likelihood import evaluate
+
+    found = Check(checked(problem.model, problem.dataset), nll=None)
+    try:
+        values = problem.nominal_values()
+    except InputError as error:
+        found["notes"].append(f"There is no nll, for want of a nominal value. {error}")
+        return found
+    nll = evaluate(problem.model, problem.dataset.experiments, values)[0].nll
+    if math.isfinite(nll):
+        found["nll"] = float(nll)
+    else:
+        found["warnings"].append(
+            "There is no nll at the nominal values: the model has no solution or steady state "
+            "there, or an observable or its noise leaves its domain. Check those values."
+        )
+    return found
 
 
 def checked(model: Model, dataset: Dataset | None) -> Check:

@@ -50,9 +50,16 @@ class Problem:
         )
 
     def fit_member(
-        self, member: int = 0, progress: Progress | None = None, cores: int | None = None
+        self,
+        member: int = 0,
+        progress: Progress | None = None,
+        cores: int | None = None,
+        **made: Any,
     ) -> Outcome:
-        """Members need nothing from each other. Member 0 is the fit without an ensemble."""
+        """Members need nothing from each other. Member 0 is the fit without an ensemble.
+
+        `made` hands a refined estimate the work that is done already, such as its `attempts`.
+        """
         task, settings = "discover" if self.model is None else "estimate", self.settings
         run = getattr(import_module(METHOD_MODULES[task, settings.method]), task)
         options: dict[str, Any] = {"scheme": settings.scheme, "seed": settings.seed + member}
@@ -62,7 +69,7 @@ class Problem:
                 "starts": settings.starts or (1 if self.guess else None),
                 **({"cores": cores} if cores else {}),
             }
-            options |= {"guess": self.guess} if self.guess else {}
+            options |= ({"guess": self.guess} if self.guess else {}) | made
         given = [] if self.model is None else [self.model]
         # The matrices are small: more threads are slower, and would change the last digits.
         with placed(self.name), threadpool_limits(1):

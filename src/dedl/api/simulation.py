@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dedl.api.sbml import simulate_sbml
 from dedl.data.noise import add_noise
 from dedl.data.reading import Reading
 from dedl.data.wanted import Wanted
 from dedl.errors import InputError
 from dedl.models.file import read_model
+from dedl.models.sbml.file import is_sbml
+from dedl.problems.petab.files import is_petab, read_files
 from dedl.results.settings import check_whole
 from dedl.results.tables import Table
 from dedl.results.times import Times, blow_up_warning, checked_values, read_times
@@ -36,6 +39,13 @@ def simulate(
     check_whole("seed", seed, 0, 2**31 - 1)
     if not 0 <= noise < np.inf:
         raise InputError(f"noise must be zero or more, such as 0.1 for 10%, not {noise}.")
+    if is_petab(model):
+        sbml = read_files(Path(model)).model
+        raise InputError(
+            f"{model} is a PEtab problem. Simulate its model, {sbml}, or predict a fit."
+        )
+    if is_sbml(model):
+        return simulate_sbml(model, times, values or {}, noise, seed, Reading(**reading)).frame()
     file = read_model(model)
     given = checked_values("--set", values or {}, [*file.model.parameters, *file.model.states])
     system = read_model(model, file.values | given).model

@@ -18,9 +18,10 @@ from pydantic import (
 from dedl.data.reading import Reading
 from dedl.errors import InputError, suggest
 from dedl.models.file import BUILTIN_FOLDER
-from dedl.results.settings import Settings
+from dedl.results.settings import MAX_STARTS, Settings, check_whole
 from dedl.solvers.collocation.steps import step_named
 from dedl.solvers.schemes.registry import SCHEMES, scheme_named
+from dedl.workflow.batches import MOST_BATCHES
 
 Item = TypeVar("Item")
 FEWEST_SAMPLES = 12
@@ -149,7 +150,7 @@ class Estimation(Experiment):
 class Study(Section):
     """The options of `dedl estimate`, or without a model those of `dedl discover`."""
 
-    data: str
+    data: str | None = None  # a PEtab problem, given as the model, names its own
     model: str | None = None
     inputs: list[str] = []
     states: list[str] | None = None
@@ -160,6 +161,7 @@ class Study(Section):
     weights: str = "per-column"
     profile: bool = False
     starts: int | None = None
+    batch: int = 10  # starts in one job, for a PEtab problem
     from_nominal: bool = False
     time: str | None = None
     columns: dict[str, str] = {}
@@ -181,6 +183,15 @@ class Study(Section):
         Reading(**self.part(Reading))
         if self.scheme is not None:
             (scheme_named if self.method == "paper" else step_named)(self.scheme)
+        if self.model is None and self.data is None:
+            raise ValueError("give data, or a PEtab problem as the model")
+        check_whole("batch", self.batch, 1, MAX_STARTS)
+        if self.data is None and (self.starts or 0) > MOST_BATCHES * self.batch:
+            raise ValueError(f"that is over {MOST_BATCHES} batches of starts; raise batch")
+        if self.data is not None and (
+            self.from_nominal or self.batch != Study.model_fields["batch"].default
+        ):
+            raise ValueError("batch and from_nominal are for a PEtab problem, which takes no data")
         if self.model is None and (self.profile or self.starts or self.weights != "per-column"):
             raise ValueError("weights, profile and starts need a model")
         if self.model is not None and (self.inputs or self.states):

@@ -7,8 +7,11 @@ from typing import Any
 from dedl.data.reading import Reading
 from dedl.errors import InputError
 from dedl.models.file import locate
+from dedl.problems.petab.files import is_petab, read_files
+from dedl.problems.petab.tables import read_rows
 from dedl.results.settings import METHOD_MODULES, Settings
 from dedl.text import placed
+from dedl.workflow.batches import seen_by, spans
 from dedl.workflow.config import Config
 from dedl.workflow.fingerprint import digest, fingerprint
 from dedl.workflow.layout import Layout
@@ -16,6 +19,14 @@ from dedl.workflow.location import TEMPLATES
 from dedl.workflow.reproduction.specs import spec
 
 _RESULTS = ("report.tex", "fit.pdf", "result.json", "fit.csv", "fit.png", "fit.npz")
+_CHECKED_ON_READING = {"method", "weights", "from_nominal"}
+
+
+def _first_and_count(span: str) -> tuple[int, int | None]:
+    if span == "all":
+        return 1, None
+    first, last = map(int, span.split("-"))
+    return first, last - first + 1
 
 
 @dataclass(frozen=True)
@@ -36,6 +47,37 @@ class Studies:
         chosen = self.config.studies[study]
         return [self.member(study, chosen.seed + i) for i in range(chosen.ensemble)]
 
+    def batch(self, study: str, seed: int | str, span: str) -> str:
+        """`span` is first-last, or `all` for a search that decides when to stop."""
+        return self.file(study, f"starts/seed{seed}/{span}.npz")
+
+    def profile(self, study: str, seed: int | str, row: int | str) -> str:
+        """By row of the parameter table, since some file systems cannot tell k1 from K1."""
+        return self.file(study, f"profiles/seed{seed}/parameter{row}.npz")
+
+    def earlier_batches(self, wildcards: Any) -> list[str]:
+        size = self.config.studies[wildcards.study].batch
+        seen = seen_by(_first_and_count(wildcards.span)[0], size)
+        return [self.batch(wildcards.study, wildcards.seed, f"{a}-{b}") for a, b in seen]
+
+    def batches(self, wildcards: Any) -> list[str]:
+        """None unless the study is a PEtab problem."""
+        study = self.config.studies[wildcards.study]
+        starts = study.starts or int(study.from_nominal)
+        names = [f"{a}-{b}" for a, b in spans(starts, study.batch)] or ["all"]
+        return [self.batch(wildcards.study, wildcards.seed, x) for x in names if not study.data]
+
+    def profiles(self, wildcards: Any) -> list[str]:
+        study = self.config.studies[wildcards.study]
+        if study.data or not study.profile:
+            return []
+        tables = read_files(Path(str(study.model))).tables["parameter"]
+        return [
+            self.profile(wildcards.study, wildcards.seed, number)
+            for number, row in enumerate(read_rows(tables, ()), 1)
+            if row.text("estimate").casefold() in ("1", "1.0", "true")
+        ]
+
     def results(self, study: str) -> list[str]:
         return [self.file(study, name) for name in _RESULTS]
 
@@ -55,7 +97,11 @@ class Studies:
                         raise InputError(
                             "there is no such file. Paths start at the working folder."
                         )
-                digests[name] = digest(path)
+                    digests[name] = digest(path)
+                    if key == "model" and is_petab(path):
+                        digests |= {str(file): digest(file) for file in read_files(path).paths}
+                    elif chosen.data is None:
+                        raise InputError("it is no PEtab problem, so the study needs data too.")
         return digests
 
     def read_spec(self, wildcards: Any) -> str:
@@ -64,7 +110,19 @@ class Studies:
             "study_read",
             **study.model_dump(include={"model", "data", "inputs", "states"}),
             reading=study.part(Reading),
+            settings={} if study.data else study.model_dump(include=_CHECKED_ON_READING),
             sources=self.sources(wildcards.study),
+        )
+
+    def search_spec(self, wildcards: Any) -> str:
+        """It leaves out the number of starts, so that a larger one keeps the batches it has."""
+        first, count = _first_and_count(wildcards.span)
+        return spec("study_search", seed=int(wildcards.seed), first=first, count=count)
+
+    def profile_spec(self, wildcards: Any) -> str:
+        code = fingerprint(METHOD_MODULES["estimate", "refined"])
+        return spec(
+            "study_profile", seed=int(wildcards.seed), row=int(wildcards.row), method_code=code
         )
 
     def fit_spec(self, wildcards: Any) -> str:

@@ -17,6 +17,7 @@ from dedl.models.sbml.terms import Writer, grouped
 from dedl.models.scope import Scope
 from dedl.problems.outcome import Outcome
 from dedl.results.export.networks import as_equations
+from dedl.solvers.solution import Solution, at_times
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,8 @@ def standalone(outcome: Outcome, experiments: tuple[Series, ...], label: str | N
     else:
         model, shown = as_equations(outcome.dynamics, outcome.theta)
         remarks.append("The field was learned from data, and holds only among states like those.")
-    values = _estimates(outcome, model, series.label)
+    theta = outcome.theta if fitted.theta is None else fitted.theta
+    values = dict(zip(model.ranges, theta.tolist(), strict=False))  # a network has no ranges
     values |= {x: float(fitted.initial[model.states.index(x)]) for x in model.free_states}
     initial = {**model.parameters, **model.initial, **values, **series.conditions}
     initial |= series.periods[0].changes if series.periods else {}
@@ -88,20 +90,10 @@ def _chosen(experiments: tuple[Series, ...], label: str | None) -> tuple[int, li
     return run, [remark] if labels[1:] else []
 
 
-def _estimates(outcome: Outcome, model: Model, label: str) -> dict[str, float]:
-    values = dict(zip(model.ranges, outcome.theta.tolist(), strict=False))
-    for name in model.ranges:
-        if entry := outcome.parameters.get(f"{name}[{label}]") or outcome.parameters.get(name):
-            values[name] = float(entry.estimate)
-    return values
-
-
 def _settled(
     model: Model, series: Series, t0: float, values: Mapping[str, float]
 ) -> dict[str, Any]:
     """The states and conditions at `t0`, before any dose."""
-    from dedl.solvers.solution import Solution, at_times
-
     names = [*model.states, *model.conditions]
     undosed = at_times(replace(series, doses=None), np.array([t0]))
     solution = Solution(replace(model, doses=()), undosed, names, start=t0)

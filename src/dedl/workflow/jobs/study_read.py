@@ -14,5 +14,6 @@ def run(spec: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
     if spec["model"] is None:
         problem = discovery(spec["data"], spec["inputs"], spec["states"], Settings(), reading)
     else:
-        problem = estimation(spec["model"], spec["data"], Settings(), reading)
+        settings = Settings(**spec["settings"])
+        problem = estimation(spec["model"], spec["data"], settings, reading)
     save_archive(outputs[0], problem.export())

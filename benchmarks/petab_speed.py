@@ -1,0 +1,180 @@
+"""Published PEtab problems, side by side with pyPESTO, AMICI and Fides, on one core.
+
+The problems are in the folder petab_problems of DEDL_DATA, with the `best` known nll of each in
+reference.json. Priors are left out on both sides, since `best` is a likelihood. `--peer` is the
+environment that `petab_peer.py` describes; its models are built there once, and that is not timed.
+
+evaluate  The likelihood, its gradient and its Gauss-Newton curvature at the nominal values. Each
+          side is timed at its cheapest tolerance that is accurate, as is every tighter one.
+race      CPU time to come within 0.1 of `best`. Each side begins afresh after a success, until it
+          has had enough of them or has used its time. Our time includes compiling the model.
+blind     `dedl.estimate` with no options but any --starts. It needs no peer.
+"""
+
+import argparse
+import json
+import multiprocessing
+import os
+import resource
+import subprocess
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from public_data import folder_of
+from threadpoolctl import threadpool_limits
+
+import dedl
+from dedl.estimation.estimate import begin_search
+from dedl.problems.petab.problem import read_petab
+from dedl.problems.problem import Problem
+from dedl.solvers.descent.landscape import Accuracy, Descender, Landscape
+
+TOLERANCES = (1e-11, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)  # the first gives the exact values
+NEAR, SUCCESSES = 0.1, 5
+
+
+def ask_peer(environment, task, path, *options):
+    variables = {k: v for k, v in os.environ.items() if not k.startswith("PYTHON")}
+    variables["PATH"] = f"{environment / 'bin'}{os.pathsep}{variables['PATH']}"  # for its SWIG
+    variables |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    command = [environment / "bin/python", Path(__file__).with_name("petab_peer.py"), task, path]
+    command += ["--builds", environment / "builds", *map(str, options)]
+    done = subprocess.run(command, env=variables, capture_output=True, text=True)
+    if done.returncode:
+        raise SystemExit(f"The peer failed on {path.stem}:\n{done.stderr[-2000:]}")
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def our_evaluations(path):
+    read = read_petab(path)
+    problem = Problem(replace(read.model, priors={}), read.dataset.experiments)
+    names, landscape = [unknown.name for unknown in problem.unknowns], Landscape(problem)
+    landscape.bounds = np.outer([-np.inf, np.inf], np.ones(len(names)))
+    values = np.array([read.nominal_values()[name] for name in names])
+    descender, phi = Descender(landscape), problem.coordinates.inward(values)
+    for number, tolerance in enumerate(TOLERANCES):
+        times = []
+        while not times or (number and sum(times) < 0.3 and len(times) < 20):
+            began = time.process_time()
+            found = descender.evaluate(phi, Accuracy(tolerance, 0, 0))
+            times.append(time.process_time() - began)
+        by_log = descender.memory.here.gradient / problem.coordinates.stretch(phi) * abs(values)
+        gradient = dict(zip(names, by_log, strict=True))
+        yield {
+            "tolerance": tolerance,
+            "seconds": min(times),
+            "nll": found.nll,
+            "gradient": gradient,
+        }
+
+
+def errors(row, exact):
+    """Of nll, and of its gradient by the parameters' logarithms, in units of what is allowed."""
+    ours, true = np.array([[row["gradient"][k], x] for k, x in exact["gradient"].items()]).T
+    return (
+        abs(row["nll"] - exact["nll"]) / max(1e-3, 1e-6 * abs(exact["nll"])),
+        np.abs(ours - true).max() / (1e-2 * max(1, np.abs(true).max())),
+    )
+
+
+def cheapest(rows):
+    accurate = [rows[0]]
+    for row in rows[:0:-1]:
+        if not all(error <= 1 for error in errors(row, rows[0])):
+            break
+        accurate.append(row)
+    return min(accurate, key=lambda row: row["seconds"])
+
+
+def evaluate(path, best, options):
+    theirs = ask_peer(options.peer, "evaluate", path, "--tolerances", *TOLERANCES)
+    ours = list(our_evaluations(path))
+    peer, own = cheapest(theirs), cheapest(ours)
+    ratio, apart = peer["seconds"] / own["seconds"], max(errors(ours[0], theirs[0]))
+    line = "  ".join(
+        f"{side} {1000 * row['seconds']:8.2f} ms at {row['tolerance']:.0e}"
+        for side, row in {"AMICI": peer, "dedl": own}.items()
+    )
+    return ratio, f"{line}  ratio {ratio:5.1f}  exact values {apart:.2f} allowances apart"
+
+
+@np.errstate(all="ignore")
+def _our_race(read, target, seconds, report):
+    resource.setrlimit(resource.RLIMIT_CPU, (seconds, seconds))  # a round of starts may be long
+    for seed in range(SUCCESSES):
+        model, experiments = replace(read.model, priors={}), read.dataset.experiments
+        search = begin_search(model, experiments, "per-column", [seed], cores=1)
+        while not search.attempts or search.best.value > target:
+            search.run_round()
+            report.put((search.best.value, time.process_time()))
+
+
+def our_race(path, target, seconds):
+    context = multiprocessing.get_context("fork")
+    report, rounds = context.SimpleQueue(), []
+    racer = context.Process(target=_our_race, args=(read_petab(path), target, seconds, report))
+    racer.start()
+    while racer.is_alive() or not report.empty():
+        rounds.append(report.get()) if not report.empty() else racer.join(0.2)
+    if racer.exitcode > 0:
+        raise SystemExit(f"The search failed on {path.stem}.")
+    hits = sum(value <= target for value, _ in rounds)
+    spent = rounds[-1][1] if hits == SUCCESSES else seconds
+    return {"hits": hits, "seconds": spent, "best": min([np.inf, *(value for value, _ in rounds)])}
+
+
+def race(path, best, options):
+    limits = "--target", best + NEAR, "--seconds", options.seconds, "--successes", SUCCESSES
+    peer = ask_peer(options.peer, "search", path, *limits)
+    own = our_race(path, best + NEAR, options.seconds)
+    line = "  ".join(
+        f"{side} {x['hits']} in {x['seconds']:5.1f} s (best {x['best'] - best:+9.2f})"
+        for side, x in {"pyPESTO": peer, "dedl": own}.items()
+    )
+    if not peer["hits"] and not own["hits"]:
+        return None, line
+    # A side that never arrives is given one success at the end of its time.
+    theirs, ours = (x["seconds"] / max(x["hits"], 1) for x in (peer, own))
+    bound = " " if peer["hits"] and own["hits"] else ">" if own["hits"] else "<"
+    return theirs / ours, f"{line}  ratio {bound}{theirs / ours:.1f}"
+
+
+def blind(path, best, options):
+    began = time.process_time()
+    fit = dedl.estimate(path, starts=options.starts, seed=options.seed, cores=1)
+    result, seconds = fit.to_dict(), time.process_time() - began
+    details = result["details"]
+    return None, (
+        f"nll - best {result['nll'] - best:+9.3f}  {details['starts_agreed']} of "
+        f"{details['starts']} starts, settled: {details['settled']}, {seconds:.1f} s"
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("task", choices=["evaluate", "race", "blind"])
+    parser.add_argument("problems", nargs="*", help="the beginnings of names (default: all)")
+    parser.add_argument("--peer", type=Path)
+    parser.add_argument("--seconds", type=int, default=60, help="for each side of each race")
+    parser.add_argument("--starts", type=int)
+    parser.add_argument("--seed", type=int, default=0, help="of a blind fit")
+    options, folder, ratios = parser.parse_args(), folder_of("petab_problems"), []
+    if options.task != "blind" and not options.peer:
+        parser.error("this task needs --peer")
+    task = {"evaluate": evaluate, "race": race, "blind": blind}[options.task]
+    for name, reference in json.loads((folder / "reference.json").read_text()).items():
+        if name.startswith(tuple(options.problems or [""])):
+            with threadpool_limits(1):
+                ratio, line = task(folder / name / f"{name}.yaml", reference["best"], options)
+            ratios += [ratio] if ratio else []
+            print(f"{name.partition('_')[0]:10} {line}", flush=True)
+    if ratios:
+        print(f"Geometric mean of {len(ratios)} ratios: {np.exp(np.mean(np.log(ratios))):.1f}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,20 @@
+"""Profile one parameter of a PEtab study, from the best of all its starts."""
+
+from pathlib import Path
+from typing import Any
+
+from dedl.api.request import Problem
+from dedl.results.settings import Settings
+from dedl.storage import load_archive
+from dedl.workflow.attempts import load_done, save_done
+
+
+def run(spec: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
+    problem = Problem.restore(load_archive(inputs[0]), Settings(seed=spec["seed"]))
+    name, attempts = (
+        list(problem.dataset.parameter_table)[spec["row"] - 1],
+        load_done(inputs[1:]).attempts,
+    )
+    outcome = problem.fit_member(cores=1, attempts=attempts, starts=len(attempts), profile=[name])
+    entry = outcome.parameters.get(name)
+    save_done(outputs[0], profiles={name: entry.interval} if entry and entry.interval else {})
