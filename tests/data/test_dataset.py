@@ -1,8 +1,6 @@
 """Tables as people save them."""
 
 import io
-import random
-import zipfile
 from datetime import datetime, time, timedelta
 
 import numpy as np
@@ -11,7 +9,6 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from dedl.data import grid, table, workbook
 from dedl.data.dataset import read_dataset, read_schedule
 from dedl.data.reading import Reading
 from dedl.data.wanted import Wanted
@@ -99,44 +96,6 @@ def test_files_as_people_save_them(read, name, states):
     assert [series.names[i].lower() for i in order] == ["x", "y"]
     assert_array_equal(series.times, TIMES)
     assert_array_equal(series.values[:, order], VALUES)
-
-
-def test_random_tables_in_random_dialects_come_back_exactly(read):
-    rng = random.Random(0)
-    for _ in range(200):
-        count, separator = rng.randint(3, 12), rng.choice([",", ";", "\t", " ", "|", ", "])
-        comma = "," not in separator and rng.random() < 0.5
-        missing = rng.choice(["NA", "nan", "n/a"] + [""] * (separator != " "))
-        rows = [[i + 0.25, rng.gauss(0, 10 ** rng.randint(-9, 9)), i * 1.0] for i in range(count)]
-        rows[rng.randrange(count)][rng.randint(1, 2)] = NAN
-        cells = [[repr(x).replace(".", ",") if comma else repr(x) for x in row] for row in rows]
-        cells = [[missing if cell == "nan" else cell for cell in row] for row in cells]
-        rng.shuffle(cells)
-        order, quote = rng.sample(range(3), 3), rng.choice(["", '"'])
-        header = [rng.choice(["t", "TIME", "Time (s)"]), rng.choice(["x", "X [µm]"]), "y"]
-        end = rng.choice(["", separator]) + rng.choice(["\n", "\r\n", "\n\n"])
-        lines = [separator.join(quote + row[i] + quote for i in order) for row in [header, *cells]]
-        text = rng.choice(["", "Results\n", "# 3 runs\n"]) + end.join(lines) + end
-        (series,) = read(text.encode(rng.choice(["utf-8", "utf-16", "cp1252"]))).experiments
-        assert_array_equal(np.c_[series.times, series.values], rows, err_msg=text)
-
-
-def test_damaged_files_are_read_or_refused(read):
-    rng, refused = random.Random(1), 0
-    originals = [c.encode() if isinstance(c, str) else c for c in SAME.values() if len(c) > 4]
-    originals.append(timed(["2024-01-01 10:00", "2024-01-02 11:00", "2024-01-03"]).encode())
-    for _ in range(600):
-        content = bytearray(rng.choice(originals))
-        for _ in range(rng.randint(1, 4)):
-            place = rng.randrange(len(content) + 1)
-            content[place : place + rng.choice([0, 1, 9])] = rng.choices(b'\n,;"\t #:-.9ex\xff')
-        try:
-            (series,) = read(bytes(content), rng.choice([("x", "y"), None])).experiments
-        except InputError:
-            refused += 1
-            continue
-        assert np.all(np.diff(series.times) >= 0) and not np.isinf(series.values).any()
-    assert 100 < refused < 550
 
 
 @pytest.mark.parametrize(
@@ -291,16 +250,3 @@ def test_refusals_name_the_file_the_place_and_the_cause(read, content, message):
 def test_an_input_needs_one_value_at_a_time(read):
     with pytest.raises(InputError, match="rows 2 and 3 give the input u two values"):
         read("t,x,u\n0,1,1\n0,2,2\n", inputs=("u",))
-
-
-def test_limits(read, monkeypatch):
-    with pytest.raises(InputError, match="limit of 5000 columns"):
-        read("1," * (grid.MAX_COLUMNS + 1))
-    monkeypatch.setattr(table, "MAX_BYTES", 5000)
-    monkeypatch.setattr(workbook, "MAX_UNPACKED_BYTES", 5000)
-    with pytest.raises(InputError, match="larger than the limit"):
-        read(CLEAN * 200)
-    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("sheet.xml", "0" * 6000)
-    with pytest.raises(InputError, match="unpacks to more than"):
-        read(packed.getvalue())

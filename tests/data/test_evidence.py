@@ -141,6 +141,13 @@ CLEAR = {
     "pandas days": (table("t,x", lambda i: f"{i // 4} days {i % 4 * 6:02}:00:00"), 6 * N),
     "past 24 hours": (table("Time,x", lambda i: f"{3 * i + 3}:00"), 3 * N + 3),
     "before zero": (table("Time,x", lambda i: f"{'-' * (i < 1)}{abs(i - 1)}:00"), N - 1),
+    "a stopwatch gains an hour": (
+        table("t,x", lambda i: f"{i // 6}:{i % 6}0:00".removeprefix("0:")), 10 * N
+    ),
+    "a spreadsheet gains seconds": (
+        table("t (mm:ss),x", lambda i: f"{3 * i}:00" + ":00" * (i > 7)), 3 * N
+    ),
+    "a mouse called Max": (table("Name,t,x", ["Max", *"abcdefghijk"], T), T),
     "min:sec": (table("Time [min:sec],x", lambda i: f"{2 * i + 2}:00"), T + 2),
     "minutes in the header": (table("Time (min),x", lambda i: f"{2 * i}:00"), T),
     "layout in the units row": (
@@ -250,6 +257,7 @@ DOUBTFUL = {
     "weeks without a header": (table("t,x", weeks("{}{:02}")), 1, N),
     "short dates": (table("t,x", dated("%y%m%d", days=2)), (1, 0), T),
     "year first": (table("t,x", dated("%y-%m-%d", days=2)), 0, T),
+    "minutes stored as hours": (table("t (mm:ss),x", lambda i: f"{2 * i}:00:00"), 0, T),
     "thousands": (table("t;x", T, map(point, X), separator=";"), 1, T),
     "long, with other names": (table("t,species,value", T, ["prey"] * 12) + "0,fox,1\n", 0, T),
     "long, with two values": (table("t,name,raw,net", T, ["x"] * 12, N), 1, T),
@@ -265,7 +273,7 @@ def test_following_the_advice_settles_a_doubt(read, name):
             said = " ".join(read(content, flags).warnings)
         except InputError as error:
             said = str(error)
-        offered = re.findall(r"--[a-z-]+ (?:'[^']+'|[\w=+-]+)", said)
+        offered = re.findall(r"--[a-z-]+ (?:'[^']+'|[\w=+:-]+)", said)
         flags += f" {offered[choice]}"
     assert_right(read(content, flags), times)
 

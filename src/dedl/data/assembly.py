@@ -8,12 +8,13 @@ import numpy as np
 from dedl.arrays import Array
 from dedl.data.dosing import Dosing
 from dedl.data.experiments import Group
-from dedl.data.grid import MAX_CELLS
 from dedl.data.measurements import Measured
 from dedl.data.series import Series
 from dedl.data.wanted import Wanted
 from dedl.errors import InputError
 from dedl.models.inputs import Inputs
+
+MAX_VALUES = 50_000_000  # a place is kept for each, measured or not
 
 
 @dataclass(frozen=True)
@@ -40,10 +41,10 @@ def assemble(
     if long:
         leaders = _leaders(records, [early, *covariates.values()])
     slots = np.cumsum(leaders == np.arange(len(times))) - 1
-    if (slots[-1] + 1) * len(names) > 5 * MAX_CELLS:
+    if (slots[-1] + 1) * len(names) > MAX_VALUES:
         raise InputError(
             f"{slots[-1] + 1:,} rows for {len(names)} states and observables are over the limit of "
-            f"{5 * MAX_CELLS:,} values. Keep only what the fit needs."
+            f"{MAX_VALUES:,} values. Keep only what the fit needs."
         )
     values = np.full((slots[-1] + 1, len(names)), np.nan)
     censored = np.zeros(values.shape, np.int8)

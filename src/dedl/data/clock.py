@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from functools import lru_cache
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from dedl.errors import InputError
 
 DAY = SECONDS_IN["days"]
 EPOCH = datetime(1970, 1, 1)
+EARLIEST, LATEST = -6e10, 2.5e11  # in seconds from it: about the years 70 and 9900
 MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 WEEKDAY = r"(?:mon|tue|wed|thu|fri|sat|sun)(?:day|s|sday|nesday|rs?|rsday|urday)?\.?"
 
@@ -114,10 +116,16 @@ def read_stamps(
                 "delete the row."
             )
     order = order or _date_order(matches, place)
-    pairs = [m for m in found if m["clock"] and m["clock"].count(":") == 1 and not m["date"]]
     of_day = any(m["zone"] or (m["clock"] or " ")[-1] in "mM" for m in found)
-    if not of_day and any(re.search(r"[.,]", match["clock"]) for match in pairs):
-        minutes_first = True
+    bare = [m["clock"] for m in found if m["clock"] and not m["date"] and not m["days"]]
+    pairs = [clock for clock in bare if clock.count(":") == 1]
+    hours = [int(clock.partition(":")[0]) for clock in bare if clock.count(":") == 2]
+    # A spreadsheet writes 24:00 as 24:00:00, and a stopwatch goes from 59:30 to 1:00:00.
+    padded = bool(pairs) and min(hours, default=0) >= 24
+    outgrown = hours and 0 < min(hours) < max([0, *(int(x.partition(":")[0]) for x in pairs)]) - 12
+    minutes_first = not of_day and bool(
+        minutes_first or outgrown or re.search("[.,]", "".join(pairs))
+    )
     offsets, seconds = _zone_offsets(matches, place), np.zeros((len(cells), 2))
     units: set[str] = set()
     for i, match in enumerate(matches):
@@ -127,7 +135,9 @@ def read_stamps(
             continue
         try:
             pair = minutes_first and not (match["date"] or match["days"])
-            whole, fraction = _clock_seconds(match["clock"] or "0:00", pair)
+            clock = match["clock"] or "0:00"
+            clock = clock.removesuffix(":00") if padded and clock.count(":") == 2 else clock
+            whole, fraction = _clock_seconds(clock, pair)
             days = _day_number(match["date"], order) if match["date"] else int(match["days"] or 0)
         except ValueError:
             raise InputError(
@@ -137,7 +147,7 @@ def read_stamps(
         days -= _day_number("1899-12-31", None) if carried and match["date"] else 0
         sign = -1 if match["minus"] else 1
         seconds[i] = sign * (days * DAY + whole) - offsets[i], sign * fraction
-    if kind == "date" and not np.all(np.abs(seconds[:, 0] - 9.6e10) < 1.5e11):
+    if kind == "date" and not EARLIEST < seconds[:, 0].min() <= seconds[:, 0].max() < LATEST:
         raise InputError(f"{place(0)} and on: the years are out of range. Correct them.")
     layout = ("minutes:seconds" if minutes_first else "hours:minutes") if pairs else order or ""
     unit = units.pop() if len(units) == 1 and not found else None
@@ -210,6 +220,7 @@ def _date_order(matches: list[re.Match[str] | None], place: Place) -> str | None
     return None
 
 
+@lru_cache(4096)
 def _day_number(text: str, order: str | None) -> int:
     digits = re.findall(r"\d+", text)
     numbers = [int(part) for part in digits]

@@ -103,7 +103,9 @@ class Evidence:
 
     @cached_property
     def varies(self) -> bool:
-        return len({x for x in self.table.columns[self.column] if not is_missing(x)}) > 1
+        filled = (cell for cell in self.table.columns[self.column] if not is_missing(cell))
+        first = next(filled, None)
+        return any(cell != first for cell in filled)
 
     @cached_property
     def rises(self) -> bool:

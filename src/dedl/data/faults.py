@@ -1,6 +1,7 @@
 """Tables that would read without complaint, and give wrong numbers."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,16 +9,15 @@ import numpy as np
 from dedl.arrays import Array
 from dedl.data import words
 from dedl.data.evidence import Evidence, Timelike
-from dedl.data.numbers import is_missing, meanings
+from dedl.data.numbers import is_missing, meanings, roughness
 from dedl.data.remarks import Remarks
 from dedl.data.roles import Roles
 from dedl.data.table import SPLIT_REMEDY, Table
 from dedl.data.time_choice import own_times
 from dedl.errors import InputError
 
-_SUMMARY = (
-    words.AVERAGE | words.TOTAL | (words.SPREAD - {"error", "err", "lower", "upper", "sigma"})
-)
+_SUMMARY = words.AVERAGE | words.TOTAL | words.SPREAD
+_PLAIN_SUMMARY = (words.AVERAGE | words.TOTAL | {"std", "stdev", "deviation"}) - words.EXTREME
 
 
 def refuse_faults(table: Table, roles: Roles, remarks: Remarks) -> None:
@@ -39,27 +39,33 @@ def _repeated_header(table: Table, roles: Roles) -> None:
 
 
 def _summary_rows(table: Table, roles: Roles, remarks: Remarks) -> None:
-    """A row is labelled in the time's place, to the left of it, or in a column of labels."""
+    """A row is labelled in the time's place, or in a column of labels or of remarks."""
     labelling = [*roles.time, *roles.ignored[:50], *filter(None, [roles.experiment]), 0]
-    for column in dict.fromkeys(labelling):
+    for column in [i for i in dict.fromkeys(labelling) if i != roles.variable]:
         cells = table.columns[column]
-        if column == roles.variable or not re.search(r"[^\W\deE]", "".join(cells)):
+        labels = set(cells) if re.search(r"[^\W\deE]", "".join(cells)) else set()
+        found = set(filter(_names_summary, labels))
+        if not found or found == labels:
             continue
-        labels = {cell for cell in set(cells) if cell[:1].isalpha() and len(cell) < 40}
-        found = {x for x in labels if words.says_only(x, _SUMMARY, words.AROUND_SUMMARIES)}
-        found = {x for x in found if len(x) > 2 or x in ("SD", "sd")}
-        if not found or found >= set(cells) - {""} and "" not in cells:
-            continue
-        rows = [i for i, cell in enumerate(cells) if cell in found and _has_values(table, roles, i)]
-        remark = column > roles.time[0] and 2 * cells.count("") > len(cells)
-        if not rows or (remark and not _out_of_order(table, roles.time[0], rows[0])):
-            continue
-        row, label = table.places[rows[0]], cells[rows[0]]
-        doubt = f"row {row}: '{label}' looks like a summary of the other rows"
-        if column not in roles.time and cells.count(label) > 2:
-            remarks.warnings.append(f"In {doubt}, yet all such rows were fitted. Delete them.")
-        else:
-            raise InputError(f"{doubt}. Delete the row, or give it another label.")
+        counts, time = Counter(cells), roles.time[0]
+        remark = column > time and (2 * counts[""] > len(cells) or not table.headers[column])
+        for row, label in enumerate(cells):
+            if label not in found or not _has_values(table, roles, row):
+                continue
+            place = f"row {table.places[row]}: '{label}' looks like a summary of the other rows"
+            if column in roles.time or _out_of_order(table, time, row) and counts[label] < 3:
+                raise InputError(f"{place}. Delete the row.")
+            # Max may be a name or a dose, and SD a strain or a place.
+            if remark or not words.says(label, _PLAIN_SUMMARY):
+                continue
+            if counts[label] < 3:
+                raise InputError(f"{place}. Delete the row, or give it another label.")
+            remarks.warnings.append(f"In {place}, yet all such rows were fitted. Delete them.")
+            break
+
+
+def _names_summary(label: str) -> bool:
+    return label[:1].isalpha() and words.says_only(label, _SUMMARY, words.AROUND_SUMMARIES)
 
 
 def _has_values(table: Table, roles: Roles, row: int) -> bool:
@@ -70,27 +76,21 @@ def _has_values(table: Table, roles: Roles, row: int) -> bool:
 def _out_of_order(table: Table, column: int, row: int) -> bool:
     """It is among the last rows, and its time does not follow the one above."""
     above, own = (meanings(table.columns[column][i]) for i in (row - 1, row))
-    return row >= len(table) - 3 and bool(above and own) and min(own.values()) < min(above.values())
+    return row >= len(table) - 6 and bool(above and own) and min(own.values()) < min(above.values())
 
 
 def _own_times(roles: Roles) -> None:
     """As in t_x, x, t_y, y."""
     time, measured = roles.evidence[roles.time[0]], [x.column for x in roles.measured.values()]
     for other in [roles.evidence[i] for i in roles.ignored if i + 1 in measured]:
-        alike = (
-            words.tokens(other.name)[:1] == words.tokens(time.name)[:1] and other.kind == time.kind
-        )
-        timed = other.timelike >= Timelike.PLAINLY or words.tokens(other.name)[:1] == ("t",)
+        first = words.tokens(other.name)[:1]
+        timed = other.timelike >= Timelike.PLAINLY or first == ("t",)
+        alike = first == words.tokens(time.name)[:1] and other.kind == time.kind
         between = any(time.column < i < other.column for i in measured)
-        both = np.isfinite(other.values)
-        if (
-            alike
-            and timed
-            and between
-            and other.rises
-            and np.any(time.values[both] != other.values[both])
-        ):
-            raise own_times(time, other)
+        if timed and alike and between and other.rises and other.time_unit == time.time_unit:
+            filled = np.isfinite(other.values)
+            if np.any(time.values[filled] != other.values[filled]):
+                raise own_times(time, other)
 
 
 def _unnamed_replicates(table: Table, roles: Roles) -> None:
@@ -111,10 +111,8 @@ def _split_numbers(table: Table, roles: Roles) -> None:
     for column in used[-20:]:
         left = roles.evidence[column]
         for spare in [roles.evidence[i] for i in roles.ignored if i > column][:3]:
-            if (
-                left.whole
-                and (row := _split_row(left, roles.evidence[column + 1], spare, used)) is not None
-            ):
+            row = _split_row(left, roles.evidence[column + 1], spare, used) if left.whole else None
+            if row is not None:
                 head, tail = (table.columns[i][row] for i in (column, column + 1))
                 raise InputError(
                     f"{table.place(row, column)}: '{head},{tail}' looks like one number that "
@@ -152,22 +150,15 @@ def _joins_as_thousands(
     values: Array, heads: Sequence[str], pieces: list[str], rows: list[int]
 ) -> bool:
     """Joined, the column runs far more smoothly, or a piece such as 015 is no number on its own."""
-    if (
-        not all(re.fullmatch(r"\d{3}(?:\.\d+)?", x) for x in pieces)
-        or np.nanmax(np.abs(values)) >= 1000
-    ):
+    grouped = all(re.fullmatch(r"\d{3}(?:\.\d+)?", piece) for piece in pieces)
+    if not grouped or np.nanmax(np.abs(values)) >= 1000:
         return False
     joined = values.copy()
     joined[rows] = [float(heads[i] + piece) for i, piece in zip(rows, pieces, strict=True)]
-    apart, whole = (
-        np.abs(np.diff(np.log(np.abs(x[np.abs(x) > 0])))).sum() for x in (values, joined)
-    )
-    partly = len(rows) < np.isfinite(values).sum()
-    return (
-        bool(whole < 0.7 * apart)
-        if partly
-        else any(x[0] == "0" for x in pieces) and len({*pieces}) > 2 and _is_erratic(joined % 1000)
-    )
+    if len(rows) < np.isfinite(values).sum():
+        return roughness(joined) < 0.7 * roughness(values)
+    padded = any(piece[0] == "0" for piece in pieces)
+    return padded and len({*pieces}) > 2 and _is_erratic(joined % 1000)
 
 
 def _are_decimals(pieces: list[str], heads: Array) -> bool:
@@ -180,9 +171,7 @@ def _are_decimals(pieces: list[str], heads: Array) -> bool:
     if np.mean(lengths == lengths.max()) < 0.7 or np.ptp(fractions) < 0.55 or len({*pieces}) < 5:
         return False
     gap = np.abs(np.sort(fractions) - (np.arange(len(pieces)) + 0.5) / len(pieces)).max()
-    tied = (
-        np.ptp(heads) > 0 and abs(np.corrcoef(np.clip(heads, -1e100, 1e100), fractions)[0, 1]) > 0.6
-    )
+    tied = np.ptp(heads) > 0 and abs(np.corrcoef(heads, fractions)[0, 1]) > 0.6
     return bool(gap < 0.05 + 1.3 / np.sqrt(len(pieces)) and not tied and _is_erratic(fractions))
 
 

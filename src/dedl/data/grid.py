@@ -76,12 +76,15 @@ def split_text(text: str) -> Grid:
         check_size(cells=sum(len(line.split(maxsplit=MAX_CELLS)) for line in lines) // 2)
     widths: dict[int, int] = {}
     rows = collect(_split(lines, separator), widths)
-    remarks = [
-        (place, cells)
-        for place, line in comments
-        for _, cells in islice(_split([line[:MAX_CELL]], separator, strict=False), 1)
-    ]
+    # Each on its own, since a comment may leave a quotation mark open.
+    remarks = ((place, _split_line(line[:MAX_CELL], separator)) for place, line in comments)
     return Grid(rows, collect(remarks, widths), separator, widths)
+
+
+def _split_line(line: str, separator: str) -> list[str]:
+    if separator != SPACES and '"' not in line:
+        return [" ".join(cell.split()) for cell in line.split(separator, MAX_COLUMNS - 1)]
+    return next(_split([line], separator, strict=False), (0, []))[1][:MAX_COLUMNS]
 
 
 def check_size(rows: int = 0, columns: int = 0, cells: int = 0) -> None:
@@ -102,7 +105,8 @@ def collect(rows: Iterable[Row], widths: dict[int, int]) -> list[Row]:
             widths[place] = len(cells)
         while cells and not cells[-1]:
             cells.pop()
-        check_size(place if cells else 0, len(cells), count)
+        if count > MAX_CELLS or len(cells) > MAX_COLUMNS:
+            check_size(columns=len(cells), cells=count)
         if cells:
             kept.append((place, cells))
     return kept
@@ -142,7 +146,7 @@ def _find_separator(lines: list[str]) -> str:
     sample = [line for line in filled if re.search(r"\d", line)][-40:]
 
     def split(texts: list[str], separator: str) -> list[list[str]]:
-        return [row[1] for text in texts for row in islice(_split([text], separator, False), 1)]
+        return [_split_line(text, separator) for text in texts]
 
     splits = {separator: split(sample, separator) for separator in _SEPARATORS}
 
@@ -170,6 +174,8 @@ def _find_separator(lines: list[str]) -> str:
 
 
 def _is_stuck(cell: str) -> bool:
+    if cell.count('"') > 1:  # quoted cells that were not parted
+        return True
     pieces = re.split(r"[;|,\s]+", cell)
     if len(pieces) == 1 or is_value(cell):
         return False

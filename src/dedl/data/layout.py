@@ -40,8 +40,10 @@ def lay_out(grid: Grid, expected: set[str], remarks: Remarks) -> tuple[Row, list
     header = _choose(blocks, rows, remarks).header
     body = [row for row in rows if row[0] > header[0]]
     valued = (i for i, (_, cells) in enumerate(body) if any(map(is_value, cells)))
-    first = next(valued)
-    last = next(i for i in reversed(range(len(body))) if any(map(is_value, body[i][1])))
+    if (first := next(valued, None)) is None:
+        raise InputError("there are no rows of numbers under the header. Is this the right file?")
+    ending = reversed(range(max(first, len(body) - SAMPLE_ROWS), len(body)))
+    last = next((i for i in ending if any(map(is_value, body[i][1]))), len(body) - 1)
     units = body[0][1] if first and _is_units(body[0][1]) else []
     if skipped := [*body[bool(units) : first], *body[last + 1 :]]:
         remarks.notes.append(f"Skipped {_count(skipped)}, with no numbers.")
@@ -49,14 +51,10 @@ def lay_out(grid: Grid, expected: set[str], remarks: Remarks) -> tuple[Row, list
     if [loose(cell) for cell in header[1][:2]] == ["c", "id"]:  # NONMEM's way to strike a row out
         comments = sorted([*comments, *(row for row in body if row[1][0] == "C")])
         body = [row for row in body if row[1][0] != "C"] or body
-    if struck := [
-        row
-        for row in comments
-        if row[0] > header[0] and sum(map(is_value, _bare(row[1], grid.separator)[:50])) > 1
-    ]:
-        remarks.notes.append(
-            f"Skipped {_count(struck)}: what begins with {struck[0][1][0][0]} is a comment."
-        )
+    below = [row for row in comments if row[0] > header[0]]
+    bare = ((row, _bare(row[1], grid.separator)[:50]) for row in below[:SAMPLE_ROWS])
+    if struck := next((row for row, cells in bare if sum(map(is_value, cells)) > 1), None):
+        remarks.notes.append(f"Skipped row {struck[0]} and any others that begin like a comment.")
     return header, units, body
 
 
@@ -131,7 +129,7 @@ def _block(
     for line, plainness in candidates():
         matches, named = _matches(line.cells, line.words, expected), line.words & numeric
         mostly_names = 2 * len(named) > len(numeric) or (len(named) > 1 and not line.values)
-        if not (mostly_names or (matches and len(line.cells) >= len(numeric))):
+        if not (mostly_names or (matches and named and len(line.cells) >= len(numeric))):
             continue
         as_wide = len(line.cells) == len(body[-1].cells) or separator != SPACES
         known = matches > (plainness < 2 and not under_units)

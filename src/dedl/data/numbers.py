@@ -19,7 +19,7 @@ _EXPONENT = r"(?:[eEdD][+-]?[0-9]+)?"
 _NOTATIONS = {
     mark: re.compile(
         rf"[+-]?(?:[0-9]+(?:{own}[0-9]*)?|{own}[0-9]+){_EXPONENT}"
-        rf"|[+-]?[1-9][0-9]{{0,2}}(?:[{other} '][0-9]{{3}})+(?:{own}[0-9]*)?"
+        rf"|[+-]?[1-9][0-9]{{0,2}}(?:[{other} '][0-9]{{3}})+(?:{own}[0-9]+)?"
     )
     for mark, own, other in [("point", r"\.", ","), ("comma", ",", ".")]
 }
@@ -86,7 +86,8 @@ def read_numbers(
                 raise InputError(f"{place(dotted[0])}: {_ambiguity(cells[dotted[0]])}")
             return plain
     grouped = marks_shown(cell for cell in cells if cell.count(",") + cell.count(".") > 1)
-    settled = decimal or (next(iter(grouped)) if len(grouped) == 1 else None)
+    proven = len(grouped) == 1 and marks_shown(cells) == grouped
+    settled = decimal or (next(iter(grouped)) if proven else None)
     values, commas = np.full(len(cells), np.nan), shown() == {"comma"}
     for i, cell in enumerate(cells):
         if not is_missing(cell):
@@ -125,9 +126,14 @@ def _smoother_in_thousands(values: Array, dotted: list[int]) -> bool:
         return False
     larger = values.copy()
     larger[dotted] *= 1000
-    small, large = (np.log(np.abs(x[np.abs(x) > 0])) for x in (values, larger))
-    in_any_order = len(np.unique(whole)) > 1 and np.ptp(large) < np.ptp(small)
-    return bool(in_any_order or np.abs(np.diff(large)).sum() < np.abs(np.diff(small)).sum())
+    small, large = (np.abs(x[np.abs(x) > 0]) for x in (values, larger))
+    narrower = large.max() / large.min() < small.max() / small.min()  # whatever the rows' order
+    return bool(len(np.unique(whole)) > 1 and narrower) or roughness(large) < roughness(small)
+
+
+def roughness(values: Array) -> float:
+    """How far the logarithm travels from row to row."""
+    return float(np.abs(np.diff(np.log(np.abs(values[np.abs(values) > 0])))).sum())
 
 
 def _value(cell: str, settled: str | None, commas_elsewhere: bool) -> float:

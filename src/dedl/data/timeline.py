@@ -8,7 +8,16 @@ import numpy as np
 
 from dedl.arrays import Array
 from dedl.data import words
-from dedl.data.clock import DAY, Place, Stamps, natural_unit, read_stamps, stamp_kind
+from dedl.data.clock import (
+    DAY,
+    EARLIEST,
+    LATEST,
+    Place,
+    Stamps,
+    natural_unit,
+    read_stamps,
+    stamp_kind,
+)
 from dedl.data.codings import calendar, decode
 from dedl.data.evidence import Evidence
 from dedl.data.experiments import Group
@@ -108,31 +117,29 @@ class Timeline:
             return form, self.table.numbers(column.column, self.rows)
         if earlier in ("mm:ss", "elapsed", "clock") and not asked:
             form = earlier
-        pattern = f"{column.name} {column.unit}".lower()
-        said = re.search(r"(?<![a-z:])(?:mm?|mins?|minutes) ?: ?s", pattern)
-        minutes = said or (
-            column.time_unit in ("minutes", "seconds") and not re.search(r"h\w* ?:", pattern)
-        )
-        minutes_first = form == "mm:ss" or (bool(minutes) and not asked)
-        stamps = read_stamps(
-            cells, place, self.reading.dates or _order(pattern, cells), minutes_first
-        )
-        if (
-            said
-            and not stamps.layout
-            and stamps.whole.max() >= 3600
-            and not np.any(stamps.whole % 60)
-        ):
-            self.remarks.warnings.append(
-                f"The header '{column.title}' says minutes and seconds, but '{raw[-1]}' was read "
-                "as hours and minutes, as spreadsheets store it. If minutes were meant, give "
-                "--time-unit hours and read the results as in minutes."
-            )
+        stamps = self._stamps(column, cells, form, told=bool(asked))
         if cells is not raw and not stamps.layout:
-            stamps = replace(
-                stamps, layout=f"with {raw[0]} as {cells[0].removesuffix(' 00:00:00')}"
-            )
+            shown = cells[0].removesuffix(" 00:00:00")
+            stamps = replace(stamps, layout=f"with {raw[0]} as {shown}")
         return form, stamps
+
+    def _stamps(self, column: Evidence, cells: Sequence[str], form: str, told: bool) -> Stamps:
+        header = f"{column.name} {column.unit}".lower()
+        said = bool(re.search(r"(?<![a-z:])(?:mm?|mins?|minutes) ?: ?s", header)) and not told
+        brief = column.time_unit in ("minutes", "seconds") and not re.search(r"h\w* ?:", header)
+        order = self.reading.dates or _order(header, cells)
+        minutes_first = form == "mm:ss" or said or (brief and not told)
+        stamps = read_stamps(cells, self._place(column.column), order, minutes_first)
+        # A spreadsheet takes a typed 2:30 for hours and minutes, and stores 2:30:00.
+        if stamps.kind != "date" and not stamps.layout and not np.any(stamps.whole % 60):
+            if form == "mm:ss":
+                return replace(stamps, whole=stamps.whole / 60, layout="minutes:seconds")
+            if said and stamps.whole.max() > 3600:
+                self.remarks.warnings.append(
+                    f"The header '{column.title}' says minutes and seconds, but '{cells[-1]}' was "
+                    "read as hours and minutes. If minutes were meant, give --time-format mm:ss."
+                )
+        return stamps
 
     def _joined(self, parts: list[Evidence]) -> Stamps:
         """The sum of a day and a time of day, or of years, months, days, hours and so on."""
@@ -155,7 +162,7 @@ class Timeline:
             pieces.append(read)
         kinds = [piece.kind for piece in pieces]
         whole = np.sum([piece.whole for piece in pieces], axis=0)
-        if "date" in kinds[1:] or not -6e10 < whole.min() <= whole.max() < 2.5e11:
+        if "date" in kinds[1:] or not EARLIEST < whole.min() <= whole.max() < LATEST:
             raise InputError(f"the parts of '{self.header}' do not add up. Name the date first.")
         kind = "date" if "date" in kinds else "clock" if "clock" in kinds else "duration"
         return Stamps(
@@ -188,11 +195,7 @@ class Timeline:
 
     def _from_stamps(self, stamps: Stamps, column: Evidence, form: str) -> tuple[Array, TimeAxis]:
         like, place = self.like, self._place(column.column)
-        if like and (
-            like.kind == "number"
-            and like.unit not in LENGTHS
-            or (like.kind == "date") != (stamps.kind == "date")
-        ):
+        if like and (like.unit not in LENGTHS or (like.kind == "date") != (stamps.kind == "date")):
             raise InputError(
                 f"column '{self.header}' holds {stamps.kind}s, but the fit's times were "
                 f"{like.kind}s. Give the times as numbers."

@@ -59,7 +59,8 @@ SPREAD = _listed(
     "variance lower upper"
 )
 DERIVED = _listed("fit fitted model predicted pred simulated residual residuals flag")
-TOTAL = _listed("total totals subtotal sum summe gesamt min max minimum maximum")
+EXTREME = _listed("min max minimum maximum")
+TOTAL = _listed("total totals subtotal sum summe gesamt") | EXTREME
 AROUND_SUMMARIES = _listed("grand overall all standard st of the value values column")
 
 
