@@ -7,12 +7,14 @@ import json
 import logging
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import petab.v1
 import pypesto.optimize
 import pypesto.petab
+from petab_accuracy import cheapest
 
 SEARCH_TOLERANCE = 1e-6  # about twice as fast as AMICI's default, and enough for Fides
 SECONDS_A_START = 20
@@ -39,37 +41,31 @@ def load(path, builds):
     return importer, objective
 
 
-def set_tolerance(objective, relative):
-    solver = objective.amici_solver
-    solver.set_relative_tolerance(relative)
-    solver.set_absolute_tolerance(max(relative * 1e-4, 1e-14))
+def set_tolerance(objective, relative, share=1e-4):
+    objective.amici_solver.set_relative_tolerance(relative)
+    objective.amici_solver.set_absolute_tolerance(share * relative)
 
 
-def evaluate(importer, objective, tolerances):
-    """At the nominal values, by tolerance. Times are AMICI's own, without pyPESTO's Python."""
+def evaluate(importer, objective, exact):
+    """At the nominal values. Times are AMICI's own, without pyPESTO's Python."""
     problem = importer.petab_problem
     x, free = np.array(problem.x_nominal_scaled), problem.x_free_indices
     objective.amici_solver.set_max_steps(100_000)
     per_ln = {"log10": lambda value: 1 / np.log(10), "log": lambda value: 1, "lin": abs}
     table = problem.parameter_df.iloc[free]
     factors = [per_ln[s](v) for s, v in zip(table.parameterScale, table.nominalValue, strict=True)]
-    rows = []
-    for number, tolerance in enumerate(tolerances):
-        set_tolerance(objective, tolerance)
-        times = []
-        while not times or (number and sum(times) < 0.3 and len(times) < 20):
-            result = objective(x, sensi_orders=(0, 1, 2), return_dict=True)
-            times.append(sum(rdata.cpu_time_total for rdata in result["rdatas"]) / 1000)
-        gradient = np.asarray(result["grad"])[free] * factors
-        rows.append(
-            {
-                "tolerance": tolerance,
-                "seconds": min(times),
-                "nll": float(result["fval"]),
-                "gradient": dict(zip(table.index, gradient.tolist(), strict=True)),  # by ln
-            }
-        )
-    return rows
+
+    def at(share, tolerance):
+        set_tolerance(objective, tolerance, share)
+        result = objective(x, sensi_orders=(0, 1, 2), return_dict=True)
+        return {
+            "seconds": sum(rdata.cpu_time_total for rdata in result["rdatas"]) / 1000,
+            "nll": result["fval"],
+            "gradient": dict(zip(table.index, result["grad"][free] * factors, strict=True)),
+        }
+
+    choices = [cheapest(partial(at, share), exact) for share in (1e-4, 1e-1)]
+    return min(choices, key=lambda choice: (max(choice["error"], 1), choice["seconds"]))
 
 
 def search(importer, objective, target, seconds, successes):
@@ -123,7 +119,7 @@ def main():
     parser.add_argument("task", choices=["evaluate", "search"])
     parser.add_argument("problem", type=Path)
     parser.add_argument("--builds", type=Path, required=True)
-    parser.add_argument("--tolerances", type=float, nargs="+")
+    parser.add_argument("--exact", type=json.loads)
     parser.add_argument("--seconds", type=float)
     parser.add_argument("--target", type=float)
     parser.add_argument("--successes", type=int)
@@ -132,7 +128,7 @@ def main():
     logging.disable(logging.CRITICAL)
     importer, objective = load(options.problem, options.builds)
     if options.task == "evaluate":
-        result = evaluate(importer, objective, options.tolerances)
+        result = evaluate(importer, objective, options.exact)
     else:
         result = search(importer, objective, options.target, options.seconds, options.successes)
     print(f"\n{json.dumps(result)}")

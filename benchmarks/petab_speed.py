@@ -5,7 +5,8 @@ reference.json. Priors are left out on both sides, since `best` is a likelihood.
 environment that `petab_peer.py` describes; its models are built there once, and that is not timed.
 
 evaluate  The likelihood, its gradient and its Gauss-Newton curvature at the nominal values. Each
-          side is timed at its cheapest tolerance that is accurate, as is every tighter one.
+          side is timed at its loosest tolerance that meets the rule of `petab_accuracy.py`. The
+          exact values are ours at 1e-12, so an error of at most 1 for AMICI also confirms them.
 race      CPU time to come within 0.1 of `best`. Each side begins afresh after a success, until it
           has had enough of them or has used its time. Our time includes compiling the model.
 blind     `dedl.estimate` with no options but any --starts. It needs no peer.
@@ -22,6 +23,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from petab_accuracy import cheapest
 from public_data import folder_of
 from threadpoolctl import threadpool_limits
 
@@ -31,7 +33,6 @@ from dedl.problems.petab.problem import read_petab
 from dedl.problems.problem import Problem
 from dedl.solvers.descent.landscape import Accuracy, Descender, Landscape
 
-TOLERANCES = (1e-11, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)  # the first gives the exact values
 NEAR, SUCCESSES = 0.1, 5
 
 
@@ -47,57 +48,36 @@ def ask_peer(environment, task, path, *options):
     return json.loads(done.stdout.splitlines()[-1])
 
 
-def our_evaluations(path):
+def our_evaluator(path):
     read = read_petab(path)
     problem = Problem(replace(read.model, priors={}), read.dataset.experiments)
     names, landscape = [unknown.name for unknown in problem.unknowns], Landscape(problem)
     landscape.bounds = np.outer([-np.inf, np.inf], np.ones(len(names)))
     values = np.array([read.nominal_values()[name] for name in names])
     descender, phi = Descender(landscape), problem.coordinates.inward(values)
-    for number, tolerance in enumerate(TOLERANCES):
-        times = []
-        while not times or (number and sum(times) < 0.3 and len(times) < 20):
-            began = time.process_time()
-            found = descender.evaluate(phi, Accuracy(tolerance, 0, 0))
-            times.append(time.process_time() - began)
+
+    def at(tolerance, depth=Accuracy.depth):
+        began = time.process_time()
+        found = descender.evaluate(phi, Accuracy(tolerance, 0, 0, depth=depth))
+        seconds = time.process_time() - began
         by_log = descender.memory.here.gradient / problem.coordinates.stretch(phi) * abs(values)
-        gradient = dict(zip(names, by_log, strict=True))
-        yield {
-            "tolerance": tolerance,
-            "seconds": min(times),
-            "nll": found.nll,
-            "gradient": gradient,
-        }
+        gradient = dict(zip(names, by_log.tolist(), strict=True))
+        return {"seconds": seconds, "nll": found.nll, "gradient": gradient}
 
-
-def errors(row, exact):
-    """Of nll, and of its gradient by the parameters' logarithms, in units of what is allowed."""
-    ours, true = np.array([[row["gradient"][k], x] for k, x in exact["gradient"].items()]).T
-    return (
-        abs(row["nll"] - exact["nll"]) / max(1e-3, 1e-6 * abs(exact["nll"])),
-        np.abs(ours - true).max() / (1e-2 * max(1, np.abs(true).max())),
-    )
-
-
-def cheapest(rows):
-    accurate = [rows[0]]
-    for row in rows[:0:-1]:
-        if not all(error <= 1 for error in errors(row, rows[0])):
-            break
-        accurate.append(row)
-    return min(accurate, key=lambda row: row["seconds"])
+    return at
 
 
 def evaluate(path, best, options):
-    theirs = ask_peer(options.peer, "evaluate", path, "--tolerances", *TOLERANCES)
-    ours = list(our_evaluations(path))
-    peer, own = cheapest(theirs), cheapest(ours)
-    ratio, apart = peer["seconds"] / own["seconds"], max(errors(ours[0], theirs[0]))
+    ours = our_evaluator(path)
+    exact = ours(1e-12, 1e-6)
+    peer = ask_peer(options.peer, "evaluate", path, "--exact", json.dumps(exact))
+    own = cheapest(ours, exact)
+    ratio = peer["seconds"] / own["seconds"]
     line = "  ".join(
-        f"{side} {1000 * row['seconds']:8.2f} ms at {row['tolerance']:.0e}"
-        for side, row in {"AMICI": peer, "dedl": own}.items()
+        f"{side} {1000 * x['seconds']:8.2f} ms at {x['tolerance']:.0e} (error {x['error']:.2f})"
+        for side, x in {"AMICI": peer, "dedl": own}.items()
     )
-    return ratio, f"{line}  ratio {ratio:5.1f}  exact values {apart:.2f} allowances apart"
+    return ratio, f"{line}  ratio {ratio:.1f}"
 
 
 @np.errstate(all="ignore")
