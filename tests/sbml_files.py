@@ -90,7 +90,7 @@ def write_petab(folder, version=1, model=None, **tables):
     write_sbml(folder / "model.xml", **decay | (model or {}))
     files = {}
     for kind, text in (TABLES | tables).items():
-        lines = [line.strip().replace("|", "\t").replace("¦", "|") for line in text.splitlines()]
+        lines = [line.strip().replace("|", "\t") for line in text.splitlines()]
         (folder / f"{kind}s.tsv").write_text("\n".join(lines) + "\n", encoding="utf-8")
         files[f"{kind}_files"] = [f"{kind}s.tsv"]
     if version == 1:

@@ -67,6 +67,24 @@ def test_a_faulty_problem_file(tmp_path, old, new, message):
         read_petab(path)
 
 
+@pytest.mark.parametrize(
+    ("kind", "column", "message"),
+    [
+        ("observable", "noisedistributon", "If it means noiseDistribution"),
+        ("measurement", "preEquilibrationCondition", "If it means preequilibrationConditionId"),
+        ("parameter", "priorDistribution", "PEtab 1 has no such column"),
+        ("measurement", "experimentId", None),
+    ],
+)
+def test_a_column_that_was_meant_to_count_is_not_ignored_in_silence(
+    tmp_path, kind, column, message
+):
+    header, first, *rest = TABLES[kind].splitlines()
+    table = "\n".join([f"{header}|{column}", f"{first}|laplace", *rest])
+    warnings = read_petab(write_petab(tmp_path, **{kind: table})).dataset.warnings
+    assert [message in warning for warning in warnings] == [True] * bool(message)
+
+
 def test_nominal_values_leave_no_trace_in_what_a_fit_sees(tmp_path):
     first = read_petab(write_petab(tmp_path))
     other = edited("parameter", "|0.3|", "|7|")

@@ -16,21 +16,13 @@ from dedl.models.model import Model
 from dedl.models.sbml.terms import names_in
 from dedl.models.sbml.translation import Translation
 from dedl.problems.petab import experiments as design
+from dedl.problems.petab.columns import doubts, read_tables
 from dedl.problems.petab.files import Files, read_files
 from dedl.problems.petab.observables import Observable, read_observables
 from dedl.problems.petab.parameters import read_parameters
 from dedl.problems.petab.scope import Scope
-from dedl.problems.petab.tables import Row, by_id, read_rows
+from dedl.problems.petab.tables import Row, by_id
 from dedl.text import placed
-
-_COLUMNS = {
-    "parameter": ("parameterId", "estimate"),
-    "observable": ("observableId", "observableFormula", "noiseFormula"),
-    "measurement": ("observableId", "time", "measurement"),
-    "condition": ("conditionId",),
-    "experiment": ("experimentId", "time", "conditionId"),
-    "mapping": ("petabEntityId", "modelEntityId"),
-}
 
 
 @dataclass(frozen=True)
@@ -46,7 +38,7 @@ class PetabProblem:
 
 def read_petab(path: str | Path) -> PetabProblem:
     files = read_files(Path(path))
-    tables = _read_tables(files)
+    tables = read_tables(files)
     observable_rows = by_id(tables["observable"], "observableId")
     scope, rows = _scope(files, tables, observable_rows)
     parameters = read_parameters(rows, files.version)
@@ -94,17 +86,15 @@ def read_petab(path: str | Path) -> PetabProblem:
     )
     table = {name: row.cells for name, row in rows.items()}
     notes += parameters.notes
-    dataset = Dataset(series, TimeAxis("time"), {}, tuple(notes), parameter_table=table)
+    dataset = Dataset(
+        series,
+        TimeAxis("time"),
+        {},
+        tuple(notes),
+        tuple(doubts(tables, files.version)),
+        parameter_table=table,
+    )
     return PetabProblem(model, dataset, rows)
-
-
-def _read_tables(files: Files) -> dict[str, list[Row]]:
-    columns: dict[str, tuple[str, ...]] = dict(_COLUMNS)
-    if files.version == 1:
-        columns["measurement"] += ("simulationConditionId",)
-    else:
-        columns["condition"] += ("targetId", "targetValue")
-    return {kind: read_rows(files.tables[kind], required) for kind, required in columns.items()}
 
 
 def _scope(

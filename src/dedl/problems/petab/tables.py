@@ -101,6 +101,8 @@ def _read(path: Path, required: Sequence[str]) -> list[Row]:
         for column in required:
             if column not in header:
                 hint = "Add it" if header[1:] else "Separate the columns by tabs"
+                if alike := [name for name in header if name.casefold() == column.casefold()]:
+                    hint = f"Write it so, in place of {alike[0]}"
                 raise InputError(f"row {top}: the column {column} is missing. {hint}.")
         if twice := [column for column in header if column and header.count(column) > 1]:
             raise InputError(f"row {top}, column {twice[0]}: it appears twice. Remove one.")
