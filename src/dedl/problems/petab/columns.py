@@ -52,6 +52,6 @@ def doubts(tables: Mapping[str, list[Row]], version: int) -> Iterator[str]:
                 continue
             near = get_close_matches(column.casefold(), known, n=1, cutoff=0.85)
             if column in foreign:
-                yield f"{path.name}: {column} is not used, since PEtab {version} has no such column."
+                yield f"{path.name}: {column} is not used: PEtab {version} has no such column."
             elif near and known[near[0]] not in row.cells:
                 yield f"{path.name}: {column} is not used. If it means {known[near[0]]}, rename it."

@@ -78,7 +78,7 @@ def read_prior(
     if is_flat:
         low, high = max(low, bulk[0]), min(high, bulk[1])
     if family.is_positive:
-        low = max(low, 0.0)
+        low = low if low > 0 else bulk[0] if bulk[0] < high else 0.0
     if low >= high:
         raise row.fault(column, "the prior lies outside the bounds. Change one or the other.")
     penalty = family.penalty.format(x=x, **dict(zip("ab", map(grouped, numbers), strict=False)))
