@@ -30,10 +30,36 @@ def infusion() -> pd.DataFrame:
     return table[["experiment", *headers]].round(2).rename(columns=headers)
 
 
+def repeated_doses() -> pd.DataFrame:
+    hours, rows = [0.5, 1, 2, 4, 7, 11.5, 23.5, 47.5, 49, 50, 52, 56, 60, 72, 84, 96], []
+    for subject, weight, dose, every in [("A", 58, 100, 12), ("B", 91, 300, 24)]:
+        given = {"experiment": subject, "weight": weight}
+        rows += [given | {"t": t, "dose": dose} for t in range(0, 49, every)]
+        rows += [given | {"t": t} for t in hours]
+    table = pd.DataFrame(rows).sort_values(["experiment", "t"], ignore_index=True)
+    found = dedl.simulate(HERE / "repeated_doses/model.yaml", table, noise=0.12)["concentration"]
+    cells = found.map("{:.2f}".format).mask(found < 0.25, "BLQ")
+    table["concentration"] = cells.where(table["dose"].isna())
+    table["dose"] = table["dose"].astype("Int64")
+    headers = {
+        "experiment": "ID",
+        "weight": "Weight (kg)",
+        "t": "Time (h)",
+        "dose": "Dose (mg)",
+        "concentration": "Concentration (mg/L)",
+    }
+    return table.rename(columns=headers)
+
+
+def daily_counts() -> pd.DataFrame:
+    table = dedl.simulate(HERE / "daily_counts/model.yaml", "1:70:1", noise=0.15)
+    return table[["t", "cases"]].astype(int).rename(columns={"t": "day"})
+
+
 def oscillator() -> pd.DataFrame:
     return dedl.simulate(HERE / "oscillator/model.yaml", "0:25:0.1", noise=0.1).round(3)
 
 
 if __name__ == "__main__":
-    for make in (outbreak, infusion, oscillator):
+    for make in (outbreak, infusion, repeated_doses, daily_counts, oscillator):
         make().to_csv(HERE / make.__name__ / "data.csv", index=False)

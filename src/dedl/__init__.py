@@ -5,23 +5,38 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from dedl.api.checking import check
+    from dedl.api.comparison import compare
     from dedl.api.exporting import export
+    from dedl.api.prediction import predict
     from dedl.api.simulation import simulate
     from dedl.api.verbs import discover, estimate
     from dedl.errors import InputError
     from dedl.results.fit import Fit, load
 
-__all__ = ["Fit", "InputError", "check", "discover", "estimate", "export", "load", "simulate"]
+__all__ = [
+    "Fit",
+    "InputError",
+    "check",
+    "compare",
+    "discover",
+    "estimate",
+    "export",
+    "load",
+    "predict",
+    "simulate",
+]
 
 # Imported on first use: every pipeline job and `dedl --help` pass through this file.
 _HOMES = {
     "Fit": "results.fit",
     "InputError": "errors",
     "check": "api.checking",
+    "compare": "api.comparison",
     "discover": "api.verbs",
     "estimate": "api.verbs",
     "export": "api.exporting",
     "load": "results.fit",
+    "predict": "api.prediction",
     "simulate": "api.simulation",
 }
 

@@ -47,12 +47,17 @@ examples:
 _PREDICT = """\
 examples:
   dedl predict fit --times 0:100:0.5 --band --out forecast.csv
+  dedl predict fit --times 0:60:1 --set T=310 --out forecast.csv
   dedl predict fit --times validation.csv --initial x=1,y=2 --out forecast.csv
 """
 _SIMULATE = """\
 examples:
   dedl simulate lorenz --times 0:25:0.01 --out lorenz.csv
   dedl simulate model.yaml --times 0:20:1 --set r=0.8,x=5 --noise 0.1 --out data.csv
+"""
+_COMPARE = """\
+examples:
+  dedl compare one_compartment two_compartments
 """
 _EXPORT = """\
 examples:
@@ -163,6 +168,9 @@ def _parser() -> argparse.ArgumentParser:
         metavar="x=1,y=2",
         help="start here at the first of TIMES (default: where the fit starts)",
     )
+    predict.add_argument(
+        "--set", dest="values", action=_Assignments, metavar="T=310", help="values of conditions"
+    )
     predict.add_argument("--experiment", metavar="NAME", help="only this one of several")
     predict.add_argument("--band", action="store_true", help="add columns for the 95%% band")
 
@@ -174,12 +182,19 @@ def _parser() -> argparse.ArgumentParser:
         dest="values",
         action=_Assignments,
         metavar="a=1,b=2",
-        help="values of parameters and initial states",
+        help="values of parameters, conditions and initial states",
     )
     simulate.add_argument(
-        "--noise", type=float, metavar="LEVEL", help="a share of each state's standard deviation"
+        "--noise",
+        type=_level,
+        metavar="LEVEL",
+        help="such as 0.1; or 'model', for just what the model states",
     )
     simulate.add_argument("--seed", type=int, metavar="N", help="of the noise (default: 0)")
+
+    compare = command("compare", "rank fits of the same data by AIC and BIC", _COMPARE)
+    compare.add_argument("folders", metavar="DIR", type=Path, nargs="+", help="result folders")
+    compare.add_argument("--json", action="store_true", help="print JSON")
 
     export = command("export", "write a fit as SBML or as Python", _EXPORT)
     export.add_argument("fit", metavar="DIR", type=Path, help="a result folder")
@@ -192,6 +207,13 @@ def _parser() -> argparse.ArgumentParser:
     for each in (estimate, check, discover, predict, simulate):
         _add_reading(each, interpolate=each is not predict)
     return parser
+
+
+def _level(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def _names(text: str) -> list[str]:
@@ -208,7 +230,7 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_solving(parser: argparse.ArgumentParser) -> None:
-    times = "START:STOP:STEP with both ends, or a data file whose times and inputs are used"
+    times = "START:STOP:STEP with both ends, or a data file that also gives inputs and doses"
     parser.add_argument("--times", required=True, help=times)
     parser.add_argument("--out", metavar="FILE.csv", type=Path, required=True, help="the table")
 

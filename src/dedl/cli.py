@@ -35,6 +35,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         command = options.pop("command")
         if command == "check":
             return _check(options)
+        if command == "compare":
+            return _compare(options)
         out = options.pop("out")
         if command in ("estimate", "discover"):
             return _fit(command, out, options)
@@ -69,9 +71,18 @@ def _check(options: dict[str, Any]) -> int:
     return 0
 
 
+def _compare(options: dict[str, Any]) -> int:
+    from dedl.api.comparison import ranked
+
+    ranking = ranked(options["folders"])
+    record = {"fits": ranking.rows, "warnings": ranking.warnings}
+    print(json.dumps(record, indent=2) if options.get("json") else ranking.summary())
+    return 0
+
+
 def _fit(command: str, out: Path, options: dict[str, Any]) -> int:
     from dedl.problems.petab.files import is_petab, read_files
-    from dedl.results.fit import ESTIMATES, FILES, check_folder
+    from dedl.results.fit import ESTIMATES, FILES, STARTS, check_folder
 
     check_folder(out)
     names, sources = list(FILES), [options.get("data"), options.get("model")]
@@ -83,6 +94,7 @@ def _fit(command: str, out: Path, options: dict[str, Any]) -> int:
         fit = getattr(dedl, command)(**options, progress=progress)
         progress("drawing and saving", 1.0)
         fit.save(out)
+    names += [STARTS] * (out / STARTS).exists()
     print(f"{fit.summary()}\n\nWrote {', '.join(names)} to {out}")
     return 0 if fit.converged else NOT_CONVERGED
 

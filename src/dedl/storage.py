@@ -21,6 +21,10 @@ ARCHIVE_FORMAT = 1
 _ARRAY_KEY = "$array"
 
 
+class LaterRelease(InputError):
+    """A file that only a later release can read."""
+
+
 class DamagedArchive(InputError):
     def __init__(self, path: Path, cause: Exception) -> None:
         super().__init__(f"{path} is damaged ({type(cause).__name__}: {cause}).")
@@ -82,7 +86,7 @@ def load_archive(path: Path) -> dict[str, Any]:
         except Exception as cause:  # each decoder on the way has errors of its own
             raise DamagedArchive(path, cause) from cause
     if version > ARCHIVE_FORMAT:
-        raise InputError(
+        raise LaterRelease(
             f"{path} has format {version}, and this release reads up to {ARCHIVE_FORMAT}. "
             "Upgrade dedl to open it."
         )

@@ -53,3 +53,12 @@ def test_check_needs_no_data_and_says_what_would_stop_a_fit(run, folder):
     (folder / "short.csv").write_text("t,x\n0,1\n1,2\n")
     status, out, _ = run("check model.yaml short.csv")
     assert status == 0 and "cannot be fitted: too few points" in out
+
+
+def test_doubts_about_the_data_are_among_the_warnings_of_a_fit(folder):
+    (folder / "model.yaml").write_text("equations: {x: -k*x}\nparameters: {k: [0, 9]}")
+    rows = [f"{who},{t},{size * 0.5**t}" for who, size in [(1, 5), (2, 9)] for t in range(5)]
+    (folder / "data.csv").write_text("\n".join(["mouse,t,x", *rows]))
+    (doubt,) = dedl.check("model.yaml", "data.csv")["warnings"]
+    fit = dedl.estimate("model.yaml", "data.csv")
+    assert "mouse" in doubt and fit.warnings[0] == fit.to_dict()["warnings"][0] == doubt

@@ -15,6 +15,7 @@ from dedl.cli import main
 from dedl.models.file import read_model
 
 ROOT = Path(__file__).parents[2]
+ESTIMATED = ["outbreak", "infusion", "repeated_doses", "daily_counts"]
 PAGES = ["README.md", "examples/README.md", *[f"docs/{p.name}" for p in ROOT.glob("docs/*.md")]]
 
 
@@ -76,10 +77,10 @@ def test_examples_in_the_help_parse():
     texts = [value for name, value in vars(arguments).items() if name.isupper()]
     examples = commands("\n".join(text for text in texts if isinstance(text, str)))
     verbs = {arguments.parse_arguments(list(words))["command"] for words in examples}
-    assert verbs == {"check", "estimate", "discover", "predict", "simulate"}
+    assert verbs == {"check", "compare", "estimate", "discover", "predict", "simulate"}
 
 
-@pytest.mark.parametrize("name", ["outbreak", "infusion"])
+@pytest.mark.parametrize("name", ESTIMATED)
 def test_examples_recover_their_true_values(follow, name):
     follow("examples/README.md")
     found = json.loads(Path(f"results/{name}/result.json").read_text())["parameters"]
@@ -98,7 +99,7 @@ def test_the_discovered_oscillator_forecasts(follow):
         dedl.load("results/oscillator").predict("0:1:1", {"x": 6, "v": 0})
 
 
-@pytest.mark.parametrize("name", ["outbreak", "infusion", "oscillator"])
+@pytest.mark.parametrize("name", [*ESTIMATED, "oscillator"])
 def test_example_data_come_from_their_script(name, tmp_path):
     runpy.run_path(str(ROOT / "examples/make_data.py"))[name]().to_csv(tmp_path / "a", index=False)
     kept = pd.read_csv(ROOT / "examples" / name / "data.csv")

@@ -1,14 +1,18 @@
 """Result folders of format 1 must open in every later release. Never write these files again."""
 
 import json
+import random
+import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import odeint
 
 import dedl
+from dedl.storage import load_archive, save_archive
 
 STORED = Path(__file__).with_name("format1")
 
@@ -38,3 +42,56 @@ def test_a_stored_discovery_opens_and_follows_its_equations(tmp_path):
     start = {"x": 2, "v": 0}
     expected = dedl.simulate(tmp_path / "model.yaml", "0:5:1", values=start)
     assert_allclose(dedl.load(STORED / "oscillator").predict("0:5:1", start), expected, atol=1e-3)
+
+
+def test_a_stored_estimate_gains_the_likelihood_of_its_errors(tmp_path):
+    record = json.loads((STORED / "outbreak" / "result.json").read_text())
+    n = record["observations"]
+    nll = n / 2 * (np.log(2 * np.pi * record["sse"] / n) + 1)
+    dedl.load(STORED / "outbreak").save(tmp_path)
+    again = dedl.load(tmp_path).to_dict()
+    assert again["aic"] == pytest.approx(2 * nll + 2 * 4)
+    assert all(again[key] == record[key] for key in record if key not in ("version", "settings"))
+    with pytest.raises(dedl.InputError, match="oscillator has no likelihood"):
+        dedl.compare(tmp_path, STORED / "oscillator")
+
+
+def test_damaged_bytes_are_refused_or_change_nothing(tmp_path):
+    rng, whole = random.Random(0), (STORED / "outbreak/fit.npz").read_bytes()
+    expected = dedl.load(STORED / "outbreak").predict([5, 9], band=True)
+    headers = [match.start() for match in re.finditer(b"PK|NUMPY", whole)]
+    for _ in range(300):
+        i = rng.choice([rng.randrange(len(whole)), rng.choice(headers) + rng.randrange(70)])
+        rest = rng.choice([whole[i + 1 :]] * 6 + [b"", whole[i:], whole[i + 9 :]])
+        (tmp_path / "fit.npz").write_bytes(whole[:i] + rng.randbytes(1) + rest)
+        try:
+            fit = dedl.load(tmp_path)
+        except dedl.InputError as error:
+            assert "damaged" in str(error)
+        else:
+            assert fit.predict([5, 9], band=True).equals(expected)
+
+
+def places(node):
+    for key in node if isinstance(node, dict) else range(len(node)):
+        yield node, key
+        if isinstance(node[key], dict | list):
+            yield from places(node[key])
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", ["outbreak", "oscillator"])
+def test_changed_content_gives_a_message_or_a_result(tmp_path, name):
+    rng, refused = random.Random(1), 0
+    for _ in range(120):
+        content = load_archive(STORED / name / "fit.npz")
+        node, key = rng.choice(list(places(content)))
+        node[key] = rng.choice([None, "x", [], {}, -1, 2.5, np.zeros(3)])
+        if rng.random() < 0.2:
+            del node[key]
+        save_archive(tmp_path / "fit.npz", content)
+        try:
+            assert len(dedl.load(tmp_path).predict([1, 2])) == 2
+        except dedl.InputError:
+            refused += 1
+    assert 20 < refused < 120

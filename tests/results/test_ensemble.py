@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 from dedl.data.series import Series
 from dedl.models.model import Model
-from dedl.problems.outcome import Estimate, FittedRun, Outcome
+from dedl.problems.outcome import Estimate, FittedRun, Likelihood, Outcome
 from dedl.results.ensemble import combine
 
 TIMES = np.linspace(0, 1, 20)
@@ -17,7 +17,8 @@ def member(k, noise=0.01, **changes):
     runs = (FittedRun(0.0, np.ones(1), DATA[0].values),)
     parameters = {"k": Estimate(k, 0.05, (k - 0.1, k + 0.1))}
     outcome = Outcome("estimate", "refined", True, MODEL, np.array([k]), runs, 0.0, {"x": noise})
-    return replace(outcome, **{"parameters": parameters, **changes})
+    likelihood = Likelihood(20 * np.log(noise), 20 * np.log(noise), 2, 20)
+    return replace(outcome, **{"parameters": parameters, "likelihood": likelihood, **changes})
 
 
 def test_a_second_optimum_as_good_widens_the_interval_and_a_poor_one_does_not():
@@ -38,7 +39,10 @@ def test_a_converged_member_comes_before_a_closer_one():
 
 
 def test_without_a_likelihood_members_are_judged_by_their_solutions():
-    members = [member(k, method="paper", parameters={"k": Estimate(k)}) for k in (0.99, 1.5, 1.0)]
+    members = [
+        member(k, method="paper", likelihood=None, parameters={"k": Estimate(k)})
+        for k in (0.99, 1.5, 1.0)
+    ]
     ensemble = combine(members, DATA)
     assert ensemble.best.parameters["k"] == Estimate(1.0)
     solved = ensemble.forecast(TIMES)

@@ -2,24 +2,35 @@
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
-import pandas as pd
 
 from dedl.api.sbml import simulate_sbml
+from dedl.arrays import Array
 from dedl.data.noise import add_noise
 from dedl.data.reading import Reading
+from dedl.data.series import Series
 from dedl.data.wanted import Wanted
 from dedl.errors import InputError
 from dedl.models.file import read_model
+from dedl.models.model import Model
 from dedl.models.sbml.file import is_sbml
+from dedl.problems.noise import KINDS, shape_text
 from dedl.problems.petab.files import is_petab, read_files
 from dedl.results.settings import check_whole
 from dedl.results.tables import Table
-from dedl.results.times import Times, blow_up_warning, checked_values, read_times
-from dedl.solvers.solution import solve_states
+from dedl.results.times import Times, blow_up_warning, check_size, checked_values, read_times
+from dedl.solvers.solution import Solution, steady_state_doubt
+from dedl.text import placed
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Level = float | Literal["model"]
 
 
 def simulate(
@@ -27,52 +38,107 @@ def simulate(
     times: Times,
     *,
     values: Mapping[str, float] | None = None,
-    noise: float = 0.0,
+    noise: Level = 0.0,
     seed: int = 0,
     **reading: Any,
-) -> pd.DataFrame:
-    """A frame of `t`, the states and any inputs, which `estimate` can read as it is.
+) -> "pd.DataFrame":
+    """A frame of `t`, the states, the observables, and the inputs and conditions of `times`.
 
-    `values` sets parameters and initial states, over those of the file. `noise` is the standard
-    deviation of Gaussian noise, as a share of each state's own.
+    `values` sets parameters, conditions and initial states, over those of the file. `noise` is the
+    size of the noise, as a share of each column's standard deviation or, for a relative kind of
+    noise, of each value. With "model", only what the file lists under `noise:` gets any.
     """
     check_whole("seed", seed, 0, 2**31 - 1)
-    if not 0 <= noise < np.inf:
-        raise InputError(f"noise must be zero or more, such as 0.1 for 10%, not {noise}.")
+    if noise != "model" and not (isinstance(noise, Real) and 0 <= noise < np.inf):
+        raise InputError(f"noise must be zero or more, such as 0.1 for 10%, or model, not {noise}.")
     if is_petab(model):
         sbml = read_files(Path(model)).model
         raise InputError(
             f"{model} is a PEtab problem. Simulate its model, {sbml}, or predict a fit."
         )
     if is_sbml(model):
+        if noise == "model":
+            raise InputError(f"{model} states no noise. Give a level, as in --noise 0.1.")
         return simulate_sbml(model, times, values or {}, noise, seed, Reading(**reading)).frame()
+
     file = read_model(model)
-    given = checked_values("--set", values or {}, [*file.model.parameters, *file.model.states])
-    system = read_model(model, file.values | given).model
-    known = {name: x for name, x in system.initial.items() if not isinstance(x, tuple)}
-    start = known | file.values | given
-    if unset := [name for name in [*system.ranges, *system.states] if name not in start]:
-        raise InputError(
-            f"{model}: to simulate, {', '.join(unset)} must have a value. Give "
-            f"--set {','.join(f'{name}=...' for name in unset)}."
-        )
-    initial = np.array([start[state] for state in system.states])
+    names = [*file.model.parameters, *file.model.conditions, *file.model.states]
+    given = checked_values("--set", values or {}, names)
+    chosen = file.values | given
+    system = read_model(model, chosen).model
+    if starts := {state: chosen[state] for state in system.states if state in chosen}:
+        system = replace(system, initial={**system.initial, **starts})
     schedule = read_times(times, Reading(**reading), Wanted.of(system))
-    rng, parts = np.random.default_rng(seed), []
-    for series in schedule.experiments:
-        if system.inputs and series.inputs is None:
-            raise InputError(
-                f"{model} is driven by {', '.join(system.inputs)}. Give --times a data file with "
-                "a column for each input."
-            )
-        t0 = series.times[0] if system.t0 is None else system.t0
-        states = solve_states(system, np.empty(0), t0, initial, series.times, series.inputs)
-        if message := blow_up_warning(series.times, states):
-            warnings.warn(message, stacklevel=2)
-        if noise and (reached := states[np.isfinite(states).all(axis=1)]).size:
-            states = add_noise(states, noise, rng, reached.std(axis=0))
-        columns = dict(zip(system.states, states.T, strict=True))
+    check_size(schedule, len(system.outputs))
+    if system.dose_columns and not any(series.doses for series in schedule.experiments):
+        raise InputError(
+            f"{model} takes doses from {', '.join(system.dose_columns)}. Give --times a data file "
+            "with a row for each dose and each time to solve at."
+        )
+    rng, parts, doubts = np.random.default_rng(seed), [], list(schedule.warnings)
+    for read in schedule.experiments:
+        known = {**file.values, **read.conditions, **given}
+        series = replace(read, conditions={c: known[c] for c in system.conditions if c in known})
+        with placed(model):
+            _check_complete(system, series)
+            solved = Solution(system, series)()
+            solved[np.isinf(solved)] = np.nan
+            doubts += filter(None, [steady_state_doubt(system, series, ())])
+            doubts += filter(None, [blow_up_warning(series.times, solved, system.outputs)])
+            if noise:
+                solved = _measured(system, series, solved, noise, rng)
+        columns = dict(zip(system.outputs, solved.T, strict=True))
         if series.inputs:
             columns |= zip(system.inputs, series.inputs(series.times).T, strict=True)
+        columns |= {c: np.full(len(solved), series.conditions[c]) for c in read.conditions}
+        columns |= {name: np.asarray(column) for name, column in series.covariates.items()}
         parts.append((series.label, series.times, columns))
+    for doubt in dict.fromkeys(doubts):
+        warnings.warn(doubt, stacklevel=2)
     return Table.of(parts, schedule.notes).frame()
+
+
+def _check_complete(model: Model, series: Series) -> None:
+    lacking = [c for c in model.conditions if c not in series.conditions and c not in model.initial]
+    if unset := [*model.ranges, *lacking, *model.free_states]:
+        raise InputError(
+            f"to simulate, {', '.join(unset)} must have a value. Give "
+            f"--set {','.join(f'{name}=...' for name in unset)}."
+        )
+    if model.inputs and series.inputs is None:
+        raise InputError(
+            f"it is driven by {', '.join(model.inputs)}. Give --times a data file with a column "
+            "for each input."
+        )
+
+
+def _measured(
+    model: Model, series: Series, exact: Array, level: Level, rng: np.random.Generator
+) -> Array:
+    """Each column with its own kind of noise; an `sd` of the model comes before `level`."""
+    if level == "model" and not model.noise:
+        raise InputError("it has no 'noise:' section. Give a level, as in --noise 0.1.")
+    spreads = np.ma.masked_invalid(exact).std(axis=0).filled(0.0)
+    noisy = exact.copy() if level == "model" else add_noise(exact, level, rng, spreads)
+    for name, noise in model.noise.items():
+        i, kind = model.outputs.index(name), KINDS[noise.kind]
+        factor, terms = 1.0, {}
+        if (kind.factor or kind.terms) and not noise.sd:
+            if level == "model":
+                raise InputError(
+                    f"the noise of {name} has no size. Give it an sd, or give a level, as in "
+                    "--noise 0.1."
+                )
+            terms = {"sd": repr(float(level * spreads[i])), "cv": repr(float(level))}
+            factor = 1.0 if kind.terms else level if kind.relative else level * spreads[i]
+        sizes, known = np.full(len(exact), factor), np.isfinite(exact[:, i])
+        if shape := shape_text(name, noise, terms):
+            sizes *= Solution(model, series, [shape])()[:, 0]
+        if not (usable := known & (sizes >= 0)).any() and known.any():
+            raise InputError(
+                f"the size of the noise of {name}, {noise.sd}, is unknown or negative. If it is a "
+                "column, give --times a data file that has it."
+            )
+        noisy[:, i] = np.nan
+        noisy[usable, i] = kind.sample(exact[usable, i], sizes[usable], noise.df, rng)
+    return noisy

@@ -1,11 +1,15 @@
 """What a picture shows of one experiment."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dedl.arrays import Array
 from dedl.data.series import Series
+from dedl.models.expression import names_in, number
+from dedl.models.model import Model
+from dedl.problems.outcome import Outcome
 from dedl.results.ensemble import Ensemble
 from dedl.solvers.forecast import Forecast
 
@@ -15,11 +19,13 @@ FINE_POINTS = 300
 
 @dataclass(frozen=True)
 class Curve:
+    """Each array has a column for each of the fit's outputs."""
+
     series: Series
-    times: Array  # a fine grid
+    times: Array  # a fine grid; empty if only a steady state was measured
     solved: Forecast  # on that grid
-    at_data: Array  # (T, n)
-    residuals: Array  # (T, n), standardised for their kind of noise
+    at_data: Array
+    residuals: Array  # standardised for their kind of noise
     doses: Array  # (K, 2): when each starts and ends
     tracked: Array | None  # the method's own states, where the solution has drifted from them
 
@@ -33,22 +39,82 @@ def spans_decades(values: Array) -> bool:
 
 
 def trace(ensemble: Ensemble, run: int, series: Series, logarithmic: bool, band: bool) -> Curve:
-    fitted = ensemble.best.runs[run]
-    first, last = series.times[0], series.times[-1]
+    best, outputs = ensemble.best, ensemble.outputs
+    fitted, doses = best.runs[run], _doses(best, run, series)
+    times = _grid(series, fitted.t0, doses, logarithmic)
+    solved = Forecast(np.empty((0, len(outputs))))
+    if len(times):
+        solved = ensemble.forecast(times, series, run=run, band=band)
+        doses = np.minimum(doses[(doses[:, 0] >= times[0]) & (doses[:, 0] <= times[-1])], times[-1])
+
+    def widened(values: Array, empty: float = np.nan) -> Array:
+        whole = np.full((len(values), len(outputs)), empty)
+        whole[:, [outputs.index(name) for name in series.names]] = values
+        return whole
+
+    censored = None if series.censored is None else widened(series.censored, 0)
+    shown = replace(series, names=outputs, values=widened(series.values), censored=censored)
+    tracked, at_data = None, None if fitted.means is None else widened(fitted.means)
+    if at_data is None or best.details.get("solver") != "adaptive":
+        alone = ensemble.forecast(series.times, series, run=run, band=False).states
+        drift = np.abs(alone[:, : fitted.states.shape[1]] - fitted.states)
+        visible = 0.1 * fitted.states.std(axis=0) + 1e-6 * np.abs(fitted.states).max(axis=0)
+        if np.any(np.nan_to_num(drift, nan=np.inf).mean(axis=0) > visible):
+            tracked = fitted.states
+        at_data = alone if at_data is None else at_data
+    if fitted.residuals is None:
+        residuals = (shown.values - at_data) / [best.noise.get(x) or np.nan for x in outputs]
+    else:
+        residuals = widened(fitted.residuals)
+    return Curve(shown, times, solved, at_data, residuals, doses, tracked)
+
+
+def _grid(series: Series, t0: float, doses: Array, logarithmic: bool) -> Array:
+    """With points on both sides of each dose, so that a jump is drawn upright."""
+    sampled = series.times[np.isfinite(series.times)]
+    if not len(sampled):
+        return sampled
+    first, last = sampled[0], sampled[-1]
     if logarithmic and last > 0:
-        fine = np.geomspace(series.times[series.times > 0][0], last, FINE_POINTS)
+        least = sampled[sampled > 0][0]
+        fine = np.r_[np.linspace(first, least, 10), np.geomspace(least, last, FINE_POINTS)]
     else:
-        fine = np.linspace(max(min(fitted.t0, first), 2 * first - last), last, FINE_POINTS)
-    stride = len(series.times) // MAX_CURVE_POINTS + 1
-    times = np.union1d(fine, series.times[::stride])
-    solved = ensemble.forecast(times, series, run=run, band=band)
-    if stride == 1:
-        at_data = solved.states[np.searchsorted(times, series.times)]
-    else:
-        at_data = ensemble.forecast(series.times, series, run=run, band=False).states
-    drift = np.nan_to_num(np.abs(at_data - fitted.states), nan=np.inf)
-    visible = 0.1 * fitted.states.std(axis=0) + 1e-6 * np.abs(fitted.states).max(axis=0)
-    tracked = fitted.states if np.any(drift.mean(axis=0) > visible) else None
-    noise = np.array([ensemble.best.noise.get(name) or np.nan for name in series.names])
-    residuals = (series.values - at_data) / noise
-    return Curve(series, times, solved, at_data, residuals, np.empty((0, 2)), tracked)
+        first = max(min(t0, first), 2 * first - last) if last > first else min(t0, first)
+        fine = np.linspace(first, last, FINE_POINTS)
+    edges = np.r_[doses.ravel(), doses[:, 0] - 1e-7 * (last - first)][:MAX_CURVE_POINTS]
+    stride = len(sampled) // MAX_CURVE_POINTS + 1
+    return np.unique(np.r_[fine, sampled[::stride], edges[(edges > first) & (edges < last)]])
+
+
+def _doses(outcome: Outcome, run: int, series: Series) -> Array:
+    """A dose from a table is marked at its row, whatever lag the model adds."""
+    model, fitted = outcome.dynamics, outcome.runs[run]
+    spans = [np.empty((0, 2))]
+    if not isinstance(model, Model) or not model.doses:
+        return spans[0]
+    theta = outcome.theta if fitted.theta is None else fitted.theta
+    values = {name: x for name, x in model.initial.items() if isinstance(x, float)}
+    values |= {**series.conditions, **dict(zip(model.ranges, theta, strict=True))}
+    for dose in model.doses:
+        length = np.nan_to_num(_value(model, dose.over or "0", values))
+        if columns := [name for name in names_in(dose.amount) if name in model.dose_columns]:
+            if not (rows := series.doses):
+                continue
+            given = np.all([np.isfinite(rows.columns[name]) for name in columns], axis=0)
+            stated = np.nan_to_num(rows.columns.get(dose.over or "", length))
+            length = np.where(np.isnan(rows.durations), stated, rows.durations)[given]
+            starts = rows.times[given]
+        else:
+            first = fitted.t0 if dose.at is None else _value(model, dose.at, values)
+            starts = first + np.arange(dose.count) * _value(model, dose.every or "0", values)
+        spans.append(np.c_[starts, starts + length])
+    return np.vstack(spans)
+
+
+def _value(model: Model, text: str, values: Mapping[str, float]) -> float:
+    """NaN if `values` do not settle it."""
+    expression = model.parse(text)
+    while used := expression.free_symbols & model.definitions.keys():
+        expression = expression.xreplace({symbol: model.definitions[symbol] for symbol in used})
+    found = expression.xreplace({model.names[k]: number(float(x)) for k, x in values.items()})
+    return float(found) if found.is_Number else np.nan

@@ -10,13 +10,13 @@ import sympy
 
 from dedl.data.dataset import Dataset
 from dedl.data.series import Series
-from dedl.errors import InputError
+from dedl.errors import InputError, listed
 from dedl.models import functions
 from dedl.models.expression import names_in, parse, parts_of
 from dedl.models.model import Model
 from dedl.models.parts import STEADY, Noise
 from dedl.models.printing import as_relation, as_text
-from dedl.results.wording import aligned, listed
+from dedl.results.wording import aligned
 
 MAX_LISTED = 40  # experiments or switches in the text; the record has them all
 

@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import chdtri
 
 from dedl.arrays import Array
 from dedl.data.series import Series
@@ -23,6 +22,11 @@ COMPARABLE_ERROR = 2.0  # without a likelihood, a rival's RMS error is at most t
 class Ensemble:
     best: Outcome
     rivals: tuple[Outcome, ...] = ()  # members that differ from the best, and fit about as well
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """The columns of a forecast: the states, and then a model's observables."""
+        return getattr(self.best.dynamics, "outputs", self.best.dynamics.states)
 
     def forecast(
         self,
@@ -51,7 +55,9 @@ def combine(members: Sequence[Outcome], experiments: Sequence[Series]) -> Ensemb
     deviances = [_deviance(member, experiments, np.asarray(counts)) for member in members]
     chosen = min(range(len(members)), key=lambda i: (not members[i].converged, deviances[i]))
     best = members[chosen]
-    if _has_likelihood(best):
+    if best.likelihood:
+        from scipy.special import chdtri
+
         margin = chdtri(max(len(best.parameters), 1), 0.05)
     else:
         margin = 2 * np.log(COMPARABLE_ERROR) * np.sum(counts)
@@ -85,28 +91,22 @@ def combine(members: Sequence[Outcome], experiments: Sequence[Series]) -> Ensemb
     )
 
 
-def _has_likelihood(outcome: Outcome) -> bool:
-    return (outcome.task, outcome.method) == ("estimate", "refined")
-
-
 def _deviance(member: Outcome, experiments: Sequence[Series], counts: Array) -> float:
-    """Minus twice the log-likelihood of Gaussian errors, which no column's unit can sway."""
-    seen = counts > 0
-    if _has_likelihood(member):
-        variances = np.array([member.noise.get(name, np.nan) for name in experiments[0].names]) ** 2
-    else:
-        variances = np.zeros(len(counts))
-        for run, series in enumerate(experiments):
-            solved = forecast(member, series.times, series, run=run, band=False).states
-            squares = np.where(np.isnan(series.values), 0, (solved - series.values) ** 2)
-            variances += squares.sum(axis=0) / np.maximum(counts, 1)
+    """Minus twice the log-likelihood; if it has none, that of Gaussian errors in each column."""
+    if member.likelihood:
+        return 2 * member.likelihood.objective
+    seen, variances = counts > 0, np.zeros(len(counts))
+    for run, series in enumerate(experiments):
+        solved = forecast(member, series.times, series, run=run, band=False).states
+        squares = np.where(np.isnan(series.values), 0, (solved - series.values) ** 2)
+        variances += squares.sum(axis=0) / np.maximum(counts, 1)
     deviance = counts[seen] @ np.log(np.maximum(variances[seen], np.finfo(float).tiny))
     return float(deviance) if np.isfinite(deviance) else np.inf
 
 
 def _agree(best: Outcome, other: Outcome) -> bool:
     """Whether both found the same optimum, as far as the data can tell."""
-    if other is best or not _has_likelihood(best):
+    if other is best or not best.likelihood:
         return other is best
     return all(
         abs(other.parameters[name].estimate - entry.estimate) <= 0.1 * entry.stderr

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from dedl.arrays import Array
 from dedl.data.dataset import Dataset
 from dedl.data.reading import Reading
 from dedl.errors import InputError
@@ -18,11 +19,11 @@ from dedl.results.ensemble import Ensemble
 from dedl.results.export.petab import parameter_table
 from dedl.results.prediction import predict
 from dedl.results.settings import Settings
-from dedl.results.store import export_outcome, restore_outcome
-from dedl.results.summary import FORMAT, doubts, record, summary
+from dedl.results.store import ARCHIVE_FORMAT, export_outcome, restore_fit
+from dedl.results.summary import doubts, record, summary
 from dedl.results.tables import Table
 from dedl.results.times import Times
-from dedl.storage import DamagedArchive, load_archive, replacing, save_archive, write_text
+from dedl.storage import LaterRelease, load_archive, replacing, save_archive, write_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 
 ARCHIVE = "fit.npz"
 FILES = ("result.json", "fit.csv", "fit.png", ARCHIVE)
+STARTS = "starts.png"  # of a search with several
 ESTIMATES = "estimates.tsv"  # of a PEtab problem only
 
 
@@ -53,6 +55,19 @@ class Fit:
         return float(self._ensemble.best.sse)
 
     @property
+    def nll(self) -> float | None:
+        """The negative log-likelihood. Only refined estimation has one."""
+        return getattr(self._ensemble.best.likelihood, "nll", None)
+
+    @property
+    def aic(self) -> float | None:
+        return getattr(self._ensemble.best.likelihood, "aic", None)
+
+    @property
+    def bic(self) -> float | None:
+        return getattr(self._ensemble.best.likelihood, "bic", None)
+
+    @property
     def noise(self) -> dict[str, float]:
         return dict(self._ensemble.best.noise)
 
@@ -74,18 +89,19 @@ class Fit:
         times: Times,
         initial: Mapping[str, float] | None = None,
         *,
+        values: Mapping[str, float] | None = None,
         experiment: str | None = None,
         band: bool = False,
         **reading: Any,
     ) -> "pd.DataFrame":
         """Solve with no data, from the fitted start or from `initial` at the first of `times`.
 
-        `times` is "START:STOP:STEP", numbers, or a file or frame whose times and inputs are used.
+        `times` is "START:STOP:STEP", numbers, or a file or frame whose times, inputs, doses and
+        conditions are used. `values` gives conditions.
         """
+        asked = times, initial, values or {}, experiment, band, Reading(**reading)
         with threadpool_limits(1):
-            return predict(
-                self._ensemble, self._dataset, times, initial, experiment, band, Reading(**reading)
-            ).frame()
+            return predict(self._ensemble, self._dataset, *asked).frame()
 
     def plot(self, path: str | Path | None = None) -> "Figure":
         """The data, the fit, its band and the residuals. `path` may be a PNG, PDF or SVG file."""
@@ -93,6 +109,18 @@ class Fit:
 
         with threadpool_limits(1):
             return plot_fit(self._ensemble, self._dataset, None if path is None else Path(path))
+
+    def plot_starts(self, path: str | Path | None = None) -> "Figure":
+        """Where each start of the search ended, from the best to the worst."""
+        from dedl.results.plot import plot_starts
+
+        if not np.isfinite(self._start_values).any():
+            raise InputError("this fit has kept no results of starts to draw.")
+        return plot_starts(self._start_values, None if path is None else Path(path))
+
+    @property
+    def _start_values(self) -> Array:
+        return np.array(self._ensemble.best.details.get("start_values", ()), float)
 
     def save(self, directory: str | Path) -> None:
         """Write the result folder. No earlier file is replaced until all the new ones are whole."""
@@ -107,21 +135,29 @@ class Fit:
                 estimates = stack.enter_context(replacing(Path(directory) / ESTIMATES))
                 write_text(estimates, parameter_table(rows, self.parameters))
             self.plot(picture)
+            if has_starts := np.isfinite(self._start_values).sum() > 1:
+                self.plot_starts(stack.enter_context(replacing(Path(directory) / STARTS)))
             members = [self._ensemble.best, *self._ensemble.rivals]
             content = {
-                "format": FORMAT,
+                "format": ARCHIVE_FORMAT,
                 "members": [export_outcome(member) for member in members],
                 "dataset": self._dataset.export(),
                 "settings": asdict(self._settings),
             }
             save_archive(archive, content)
+        if not has_starts:  # an earlier fit's would pass for this one's
+            (Path(directory) / STARTS).unlink(missing_ok=True)
 
     def _solution(self) -> Table:
         parts = []
         for run, series in enumerate(self._dataset.experiments):
-            times = np.unique(series.times)
-            states = self._ensemble.forecast(times, series, run=run, band=False).states
-            parts.append((series.label, times, dict(zip(series.names, states.T, strict=True))))
+            times = series.times
+            solved = self._ensemble.forecast(times, series, run=run, band=False).states
+            # Replicates share a row. Samples on both sides of a dose do not.
+            same = (solved[1:] == solved[:-1]) | np.isnan(solved[1:])
+            kept = np.r_[True, (times[1:] != times[:-1]) | ~same.all(axis=1)]
+            columns = dict(zip(self._ensemble.outputs, solved[kept].T, strict=True))
+            parts.append((series.label, times[kept], columns))
         return Table.of(parts)
 
 
@@ -130,7 +166,7 @@ def check_folder(directory: Path) -> None:
     existing = next(path for path in [directory, *directory.absolute().parents] if path.exists())
     if not existing.is_dir():
         raise InputError(f"{existing} is a file, and the result needs a folder. Choose another.")
-    for name in FILES:
+    for name in (*FILES, STARTS):
         if (directory / name).is_dir():
             raise InputError(f"{directory / name} is a folder. Move it, or save elsewhere.")
 
@@ -144,11 +180,11 @@ def load(directory: str | Path) -> Fit:
             "estimate or discover wrote."
         )
     try:
-        content = load_archive(path)
-        if content["format"] > FORMAT:
-            raise InputError(f"{directory} was written by a later release. Upgrade dedl.")
-        best, *rivals = map(restore_outcome, content["members"])
-        dataset, settings = Dataset.restore(content["dataset"]), Settings(**content["settings"])
-    except (DamagedArchive, KeyError, TypeError) as cause:
+        members, dataset, settings = restore_fit(load_archive(path))
+        fit = Fit(Ensemble(members[0], tuple(members[1:])), dataset, settings)
+        json.dumps([fit.to_dict(), fit.summary()])
+    except (LaterRelease, PermissionError, MemoryError):
+        raise
+    except Exception as cause:  # whatever was changed in it, the remedy is the same
         raise InputError(f"{path} is damaged. Run the fit again.") from cause
-    return Fit(Ensemble(best, tuple(rivals)), dataset, settings)
+    return fit

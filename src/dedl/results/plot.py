@@ -18,7 +18,7 @@ from dedl.escape import plot_text
 from dedl.results import style
 from dedl.results.curves import Curve, spans_decades, trace
 from dedl.results.ensemble import Ensemble
-from dedl.results.sheet import Sheet, drawing, label_decades
+from dedl.results.sheet import Block, Sheet, drawing, label_decades
 
 MAX_PANELS = 80  # of what was measured
 ROOMY = 12  # panels, up to which those of unmeasured states and of inputs are added
@@ -37,24 +37,48 @@ class _Drawn:
     markers: dict[str, Any]
 
 
+@dataclass(frozen=True)
+class _Time:
+    label: str
+    sampled: Array
+    logarithmic: bool
+
+    def dress(self, axes: Axes) -> None:
+        axes.set_xlabel(self.label)
+        if not self.logarithmic:  # longer numbers than years would touch
+            axes.ticklabel_format(axis="x", scilimits=(-2, 4))
+            return
+        positive = self.sampled[(self.sampled > 0) & np.isfinite(self.sampled)]
+        low, high = np.floor(np.log10([positive.min(), positive.max()]))
+        marks = 10 ** np.arange(high, low - 1, -((high - low) // 5 + 1))[::-1]
+        if self.sampled.min() == 0:  # a linear stretch keeps the samples at zero in view
+            axes.set_xscale("symlog", linthresh=10**low, linscale=0.2 * (high - low))
+            marks = np.r_[0, marks]
+        else:
+            axes.set_xscale("log")
+        axes.autoscale_view(scaley=False)
+        label_decades(axes.xaxis, marks)
+
+
 def plot_fit(ensemble: Ensemble, dataset: Dataset, path: Path | None = None) -> Figure:
     """A panel for all that was measured, with its residuals beneath, and then the other states."""
     experiments, field = dataset.experiments[:MAX_EXPERIMENTS], ensemble.best.dynamics
-    outputs = experiments[0].names
-    seen = np.any([np.isfinite(series.values).any(axis=0) for series in experiments], axis=0)
+    outputs = ensemble.outputs
+    counts = np.sum([np.isfinite(series.values).sum(axis=0) for series in experiments], axis=0)
+    seen = np.isin(outputs, np.array(experiments[0].names)[counts > 0])
     measured = np.flatnonzero(seen)[:MAX_PANELS].tolist()
     others = [*np.flatnonzero(~seen), *range(len(outputs), len(outputs) + len(field.inputs))]
     has_course = any(np.isfinite(series.times).any() for series in experiments)
     fitting = len(measured) + len(others) <= ROOMY or len(measured) <= 3
     others = others[: max(ROOMY - len(measured), 0)] if fitting and has_course else []
-    logarithmic = spans_decades(np.concatenate([series.times for series in experiments]))
+    times = np.concatenate([series.times for series in experiments])
+    logarithmic = spans_decades(times)
     band = len(experiments) <= MAX_NAMED_EXPERIMENTS
     curves = [trace(ensemble, run, each, logarithmic, band) for run, each in enumerate(experiments)]
     drawn = _dressed(curves, style.METHOD_COLOURS[ensemble.best.method])
 
     count, names = len(measured) + len(others), [*outputs, *field.inputs]
     crowded = max(len(series.times) for series in experiments) > 600
-    columns = 1 if crowded and count <= 3 else 2 if count == 4 else min(count, 3 + (count > 15))
     omitted = [
         f"{shown} of {whole} {what}"
         for shown, whole, what in [
@@ -64,15 +88,15 @@ def plot_fit(ensemble: Ensemble, dataset: Dataset, path: Path | None = None) -> 
         if shown < whole
     ]
     footnote = f"Shown: {' and '.join(omitted)}" if omitted else ""
-    time = _label(dataset.axis.name, dataset.axis.unit)
+    time = _Time(_label(dataset.axis.name, dataset.axis.unit), times, logarithmic)
     with drawing():
         sheet = Sheet(
-            count, columns, 2.8 if count <= columns else 2.3, _legend(drawn, ensemble), footnote
+            _blocks(len(measured), len(others), crowded), _legend(drawn, ensemble), footnote
         )
         for place, i in enumerate(measured):
             top, bottom = sheet.split(place)
             noise = getattr(field, "noise", {}).get(names[i])
-            _draw_measured(top, bottom, drawn, i, logarithmic, time)
+            _draw_measured(top, bottom, drawn, i, time)
             _scale(top, drawn, i, noise is not None and noise.kind in _RELATIVE_NOISE)
             _name(top, _label(names[i], dataset.units.get(names[i], "")))
         for place, i in enumerate(others, len(measured)):
@@ -81,10 +105,10 @@ def plot_fit(ensemble: Ensemble, dataset: Dataset, path: Path | None = None) -> 
                 if is_input:
                     _draw_input(axes, each, i - len(outputs), len(drawn) > 1)
                 else:
-                    _draw_solution(axes, each, i, logarithmic)
+                    _draw_solution(axes, each, i)
             if not is_input:
                 _keep_in_view(axes, np.concatenate([c.solved.states[:, i] for c in curves]))
-            _time_axis(axes, time, logarithmic)
+            time.dress(axes)
             label = _label(names[i], dataset.units.get(names[i], ""))
             _name(axes, label + (", input" if is_input else ", not observed"))
         if path:
@@ -98,7 +122,9 @@ def plot_starts(nlls: Array, path: Path | None = None) -> Figure:
     excess -= excess[0]
     failed = len(nlls) - len(excess)
     with drawing():
-        sheet = Sheet(1, 1, 2.6, footnote=f"{failed} more found no solution" if failed else "")
+        sheet = Sheet(
+            [Block(1, 1, 2.6)], footnote=f"{failed} more found no solution" if failed else ""
+        )
         axes = sheet.whole(0)
         axes.plot(
             np.arange(len(excess)) + 1, np.minimum(excess, 1e6), "o-", color=style.REFINED, lw=0.6
@@ -112,6 +138,21 @@ def plot_starts(nlls: Array, path: Path | None = None) -> Figure:
         if path:
             style.save_figure(sheet.figure, path)
     return sheet.figure
+
+
+def _blocks(measured: int, others: int, crowded: bool) -> list[Block]:
+    """What was measured gets the width; the rest stands smaller beneath it."""
+
+    def columns(count: int) -> int:
+        return 2 if count == 4 else min(max(count, 1), 3 + (count > 15))
+
+    if measured + others <= 2 and not crowded:
+        return [Block(measured + others, measured + others, 2.8)]
+    across = 1 if crowded and measured <= 3 else columns(measured)
+    return [
+        Block(measured, across, 2.8 if measured <= 2 else 2.3),
+        Block(others, columns(others), 1.9),
+    ]
 
 
 def _dressed(curves: list[Curve], first: str) -> list[_Drawn]:
@@ -133,9 +174,7 @@ def _dressed(curves: list[Curve], first: str) -> list[_Drawn]:
     ]
 
 
-def _draw_measured(
-    top: Axes, bottom: Axes, drawn: list[_Drawn], i: int, logarithmic: bool, time: str
-) -> None:
+def _draw_measured(top: Axes, bottom: Axes, drawn: list[_Drawn], i: int, time: _Time) -> None:
     """Over time; or, if all was measured at one time, over the experiments."""
     drawn = [each for each in drawn if np.isfinite(each.curve.series.values[:, i]).any()]
     rows = [np.isfinite(each.curve.series.values[:, i]) for each in drawn]
@@ -146,7 +185,7 @@ def _draw_measured(
     if is_course:
         last = max(each.curve.times[-1] for each in drawn if len(each.curve.times))
         first = min(each.curve.times[0] for each in drawn if len(each.curve.times))
-        steady = 4 * last if logarithmic else last + 0.2 * (last - first or 1)
+        steady = 4 * last if time.logarithmic else last + 0.2 * (last - first or 1)
         places = [np.where(np.isinf(each), steady, each) for each in times]
 
     bottom.axhline(0, color=_INK, linewidth=0.5)
@@ -161,7 +200,7 @@ def _draw_measured(
             bottom.plot(x[sides == side], curve.residuals[kept, i][sides == side], **hollow)
         has_line = is_course and np.isfinite(curve.solved.states[:, i]).any()
         if has_line:
-            _draw_solution(top, each, i, logarithmic)
+            _draw_solution(top, each, i)
         if (apart := np.isinf(series.times[kept]) | (not has_line)).any():
             top.plot(x[apart], curve.at_data[kept, i][apart], "_", color=each.colour, ms=9, mew=1.4)
 
@@ -177,7 +216,7 @@ def _draw_measured(
         bottom.set_xlim(0.4, len(drawn) + 0.6)
         bottom.set_xticks(range(1, len(drawn) + 1, len(drawn) // 6 + 1) if len(drawn) > 1 else [])
         return
-    _time_axis(bottom, time, logarithmic)
+    time.dress(bottom)
     if np.isinf(distinct[-1]):
         marks = [x for x in bottom.get_xticks() if max(first, bottom.get_xlim()[0]) <= x <= last]
         bottom.set_xticks([*marks, steady], [*(f"{x:g}" for x in marks), "∞"])
@@ -189,14 +228,13 @@ def _censored(markers: dict[str, Any], side: int) -> dict[str, Any]:
     return markers | shape | {"markerfacecolor": "none", "markeredgewidth": 0.8}
 
 
-def _draw_solution(axes: Axes, each: _Drawn, i: int, logarithmic: bool) -> None:
+def _draw_solution(axes: Axes, each: _Drawn, i: int) -> None:
     curve, solved = each.curve, each.curve.solved
     width = 1.3 if len(curve.series.times) < 600 else 0.8
-    shown = (curve.times > 0) | (not logarithmic)
-    axes.plot(curve.times[shown], solved.states[shown, i], color=each.colour, lw=width)
+    axes.plot(curve.times, solved.states[:, i], color=each.colour, lw=width)
     if solved.lower is not None and solved.upper is not None:
         axes.fill_between(
-            curve.times[shown], solved.lower[shown, i], solved.upper[shown, i],
+            curve.times, solved.lower[:, i], solved.upper[:, i],
             color=each.colour, alpha=style.BAND_OPACITY, linewidth=0,
         )  # fmt: skip
     if curve.tracked is not None and i < curve.tracked.shape[1]:
@@ -204,7 +242,7 @@ def _draw_solution(axes: Axes, each: _Drawn, i: int, logarithmic: bool) -> None:
     if len(curve.doses):
         along = {"color": each.markers["color"], "transform": axes.get_xaxis_transform()}
         along |= {"clip_on": False, "scalex": False, "scaley": False}
-        starts = curve.doses[:, 0][(curve.doses[:, 0] > 0) | (not logarithmic)]
+        starts = curve.doses[:, 0]
         axes.plot(starts, np.ones(len(starts)), "|", ms=6, mew=1.3, **along)
         spans = np.c_[curve.doses, np.full(len(curve.doses), np.nan)].ravel()
         axes.plot(spans, np.ones(len(spans)), lw=2.5, solid_capstyle="butt", **along)
@@ -226,14 +264,18 @@ def _scale(axes: Axes, drawn: list[_Drawn], i: int, relative: bool) -> None:
     if values.min() > 0 and (
         values.max() > 10 * values.min() if relative else spans_decades(values)
     ):
-        near = np.r_[values, fitted[(fitted > values.min() / 30) & (fitted < values.max() * 30)]]
+        near = np.r_[values, fitted[(fitted > values.min() / 5) & (fitted < values.max() * 30)]]
         peak = min(axes.get_ylim()[1], 10 * near.max())
         low, high = near.min() / 1.6, max(1.3 * near.max(), 1.15 * peak)
         axes.set_ylim(low, high)
         axes.set_yscale("log")
-        label_decades(axes.yaxis, low, high)
+        decades = 10 ** np.arange(np.floor(np.log10(low)), np.log10(high))
+        marks = np.outer(decades, [1, 3]).ravel() if high < 500 * low else decades
+        label_decades(axes.yaxis, marks[:: len(decades) // 7 + 1])
     else:
-        tracked = [c.tracked[:, i] for each in drawn if (c := each.curve).tracked is not None]
+        tracked = [
+            c.tracked[:, i : i + 1].ravel() for e in drawn if (c := e.curve).tracked is not None
+        ]
         _keep_in_view(axes, np.concatenate([values, *tracked]))
 
 
@@ -243,15 +285,6 @@ def _keep_in_view(axes: Axes, values: Array) -> None:
     if len(values) and (reach := np.ptp(values)) > 0:
         low, high = axes.get_ylim()
         axes.set_ylim(max(low, values.min() - reach), min(high, values.max() + reach))
-
-
-def _time_axis(axes: Axes, label: str, logarithmic: bool) -> None:
-    axes.set_xlabel(label)
-    if logarithmic:
-        axes.set_xscale("log")
-        label_decades(axes.xaxis, *axes.get_xlim())
-    else:  # longer numbers than years would touch
-        axes.ticklabel_format(axis="x", scilimits=(-2, 4))
 
 
 def _name(axes: Axes, label: str) -> None:

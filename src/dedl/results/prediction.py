@@ -9,13 +9,16 @@ import numpy as np
 from dedl.arrays import Array
 from dedl.data.dataset import Dataset
 from dedl.data.reading import Reading
-from dedl.data.series import Series
+from dedl.data.series import DoseRows, Series
 from dedl.data.wanted import Wanted
-from dedl.errors import InputError, suggest
+from dedl.errors import InputError, listed, suggest
+from dedl.models.field import Field
 from dedl.models.inputs import Inputs
+from dedl.models.model import Model
 from dedl.results.ensemble import Ensemble
 from dedl.results.tables import Table
-from dedl.results.times import Times, blow_up_warning, checked_values, read_times
+from dedl.results.times import Times, blow_up_warning, check_size, checked_values, read_times
+from dedl.solvers.solution import at_times
 
 
 def predict(
@@ -23,40 +26,61 @@ def predict(
     fitted: Dataset,
     times: Times,
     initial: Mapping[str, float] | None,
+    values: Mapping[str, float],
     experiment: str | None,
     band: bool,
     reading: Reading,
 ) -> Table:
-    field, axis = ensemble.best.dynamics, fitted.axis
+    field, axis, outputs = ensemble.best.dynamics, fitted.axis, ensemble.outputs
     if band and ensemble.best.theta_draws is None and not ensemble.rivals:
         raise InputError("this fit has no band. Leave out --band, or fit with --method refined.")
     if experiment and experiment in axis.origins:
         axis = replace(axis, origins={**axis.origins, "": axis.origins[experiment]})
     if measured := fitted.experiments[0].inputs:
         reading = replace(reading, interpolate=measured.interpolate)
-    schedule = read_times(times, reading, Wanted(field.states, field.inputs), axis)
+    columns = Wanted.of(field) if isinstance(field, Model) else Wanted(field.states, field.inputs)
+    given = _conditions(values, columns.conditions)
+    schedule = read_times(times, reading, columns, axis)
     start = None if initial is None else _initial_state(initial, field.states)
-    parts = []
-    for run, wanted in _pair(fitted, schedule, experiment, start is not None):
-        inputs = _inputs(fitted.experiments[run], wanted, start is None)
-        solved = ensemble.forecast(
-            wanted.times, replace(wanted, inputs=inputs), run=run, initial=start, band=band
-        )
-        if message := blow_up_warning(wanted.times, solved.states):
-            warnings.warn(message, stacklevel=3)
+    wanted = [replace(s, conditions={**s.conditions, **given}) for s in schedule.experiments]
+    stands_alone = all(_stands_alone(field, fitted, each, start is not None) for each in wanted)
+    pairs = _pair(fitted, wanted, experiment, stands_alone)
+    check_size(
+        replace(schedule, experiments=tuple(s for _, s in pairs)), len(outputs) * (1 + 2 * band)
+    )
+    parts, doubts = [], list(schedule.warnings)
+    for run, asked in pairs:
+        series = _continued(fitted.experiments[run], asked, start is None)
+        solved = ensemble.forecast(series.times, series, run=run, initial=start, band=band)
+        if message := blow_up_warning(series.times, solved.states, outputs):
+            doubts.append(message)
         elif hasattr(field, "outside") and (strayed := field.outside(solved.states)).any():
-            warnings.warn(
-                f"At t = {wanted.times[strayed][0]:g} the solution is outside the states that the "
-                "field was learned on, so from there it is an extrapolation.",
-                stacklevel=3,
+            doubts.append(
+                f"At t = {series.times[strayed][0]:g} the solution is outside the states that the "
+                "field was learned on, so from there it is an extrapolation."
             )
-        columns = dict(zip(field.states, solved.states.T, strict=True))
+        found = dict(zip(outputs, solved.states.T, strict=True))
         if solved.lower is not None and solved.upper is not None:
-            for i, state in enumerate(field.states):
-                columns[f"{state} lower"] = solved.lower[:, i]
-                columns[f"{state} upper"] = solved.upper[:, i]
-        parts.append((wanted.label, wanted.times, columns))
-    return Table.of(parts, schedule.notes)
+            for i, name in enumerate(outputs):
+                found[f"{name} lower"] = solved.lower[:, i]
+                found[f"{name} upper"] = solved.upper[:, i]
+        parts.append((asked.label, series.times, found))
+    for doubt in dict.fromkeys(doubts):
+        warnings.warn(doubt, stacklevel=3)
+    notes = list(schedule.notes)
+    if any(fitted.experiments[run].doses and not asked.doses for run, asked in pairs):
+        notes.append("The doses are those of the fitted data. For others, give --times a table.")
+    return Table.of(parts, notes)
+
+
+def _conditions(values: Mapping[str, float], conditions: tuple[str, ...]) -> dict[str, float]:
+    if strangers := [name for name in values if name not in conditions]:
+        known = f"which are {listed(conditions)}" if conditions else "and this fit has none"
+        raise InputError(
+            f"--set cannot set '{strangers[0]}' here: it is for conditions, {known}. Give states "
+            "with --initial, and try other parameters with 'dedl simulate'."
+        )
+    return checked_values("--set", values, conditions)
 
 
 def _initial_state(initial: Mapping[str, float], states: tuple[str, ...]) -> Array:
@@ -66,8 +90,24 @@ def _initial_state(initial: Mapping[str, float], states: tuple[str, ...]) -> Arr
     return np.array([values[state] for state in states])
 
 
+def _stands_alone(field: Field, fitted: Dataset, asked: Series, own_start: bool) -> bool:
+    """Whether it needs nothing in which the fit's experiments may differ."""
+    first, everyone = fitted.experiments[0], fitted.experiments
+    if first.inputs and not asked.inputs:
+        return False
+    if not isinstance(field, Model):
+        return own_start
+    return not (
+        field.per_experiment
+        or (field.free_states and not own_start)
+        or (field.t0 is None and not own_start and len({s.times[0] for s in everyone}) > 1)
+        or (any(series.doses for series in everyone) and not asked.doses)
+        or any(series.periods or series.conditions.keys() - asked.conditions for series in everyone)
+    )
+
+
 def _pair(
-    fitted: Dataset, schedule: Dataset, experiment: str | None, own_start: bool
+    fitted: Dataset, wanted: list[Series], experiment: str | None, stands_alone: bool
 ) -> list[tuple[int, Series]]:
     """Each series of times to solve at, with the fit's experiment that it continues."""
     labels = [series.label for series in fitted.experiments]
@@ -78,18 +118,48 @@ def _pair(
         remedy = suggest(label, labels) if len(labels) > 1 else "It has only one."
         raise InputError(f"the fit has no experiment '{label}'. {remedy}")
 
-    wanted = schedule.experiments
     if experiment is not None:
         chosen = [series for series in wanted if series.label in ("", experiment)]
         if not chosen:
             raise InputError(f"--times has no rows of the experiment '{experiment}'.")
         return [(run_of(experiment), chosen[0])]
-    stands_alone = own_start and (wanted[0].inputs or not fitted.experiments[0].inputs)
     if len(labels) == 1 or stands_alone:
-        return [(0, series) for series in wanted]
+        return [(labels.index(s.label) if s.label in labels else 0, s) for s in wanted]
     if not wanted[0].label:
         return [(run, replace(wanted[0], label=label)) for run, label in enumerate(labels)]
     return [(run_of(series.label), series) for series in wanted]
+
+
+def _continued(fitted: Series, asked: Series, from_fitted_start: bool) -> Series:
+    """The fitted experiment at new times, with whatever else is asked for in place of its own."""
+    series = at_times(fitted, asked.times)
+    periods = tuple(
+        replace(each, changes={k: v for k, v in each.changes.items() if k not in asked.conditions})
+        for each in series.periods
+    )
+    return replace(
+        series,
+        inputs=_inputs(fitted, asked, from_fitted_start),
+        conditions={**series.conditions, **asked.conditions},
+        doses=_doses(fitted, asked, from_fitted_start),
+        early=asked.early,
+        covariates={**series.covariates, **asked.covariates},
+        periods=periods,
+    )
+
+
+def _doses(fitted: Series, asked: Series, from_fitted_start: bool) -> DoseRows | None:
+    """The new doses, after those of the fit that come before the first new row."""
+    old, new = fitted.doses, asked.doses
+    if old is None or new is None:
+        return new or old
+    earlier = (old.times < min(asked.times[0], new.times[0])) & from_fitted_start
+    return DoseRows(
+        np.r_[old.times[earlier], new.times],
+        {name: np.r_[old.columns[name][earlier], column] for name, column in new.columns.items()},
+        np.r_[old.durations[earlier], new.durations],
+        np.r_[old.compartments[earlier], new.compartments],
+    )
 
 
 def _inputs(fitted: Series, wanted: Series, from_fitted_start: bool) -> Inputs | None:

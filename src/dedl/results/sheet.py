@@ -8,14 +8,16 @@ import math
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullLocator
+from matplotlib.ticker import FixedLocator, NullLocator
 
+from dedl.arrays import Array
 from dedl.results import style
 
 # In inches.
@@ -37,23 +39,35 @@ def drawing() -> Iterator[None]:
         yield
 
 
+@dataclass(frozen=True)
+class Block:
+    """`count` panels in rows of `columns`, each row `height` inches high."""
+
+    count: int
+    columns: int
+    height: float
+
+
 class Sheet:
-    """A legend, `count` cells of `height` inches in `columns`, and a footnote."""
+    """A legend, blocks of panels that are numbered on from one to the next, and a footnote."""
 
     def __init__(
-        self,
-        count: int,
-        columns: int,
-        height: float,
-        legend: Sequence[tuple[str, Any]] = (),
-        footnote: str = "",
+        self, blocks: Sequence[Block], legend: Sequence[tuple[str, Any]] = (), footnote: str = ""
     ) -> None:
-        self._columns, self._cell_height = columns, height
-        self._width = style.TEXT_WIDTH * max(1, columns / 3)
+        self._width = style.TEXT_WIDTH * max(1, *(block.columns / 3 for block in blocks))
+        self._cells: list[tuple[float, float, float, float]] = []  # left, depth, width, height
+        depth = 0.0
+        for block in blocks:
+            width = self._width / block.columns
+            for row, column in (divmod(place, block.columns) for place in range(block.count)):
+                self._cells.append(
+                    (column * width, depth + (row + 1) * block.height, width, block.height)
+                )
+            depth += block.height * math.ceil(block.count / block.columns)
         longest = max((len(label) for label, _ in legend), default=0)
         across = min(_LEGEND_COLUMNS, int(self._width / (0.55 + 0.062 * longest)))
         lines = math.ceil(len(legend) / across)
-        self._top = height * math.ceil(count / columns) + _FOOTNOTE * bool(footnote)
+        self._top = depth + _FOOTNOTE * bool(footnote)
         self._height = self._top + _LEGEND_LINE * lines + 0.05
         self.figure = Figure(figsize=(self._width, self._height))
         if legend:
@@ -69,17 +83,15 @@ class Sheet:
 
     def split(self, place: int) -> tuple[Axes, Axes]:
         """A panel, and a strip beneath it on the same horizontal axis."""
-        top = self._axes(place, 0.26 + _GAP / self._cell_height, 1.0)
+        top = self._axes(place, 0.26 + _GAP / self._cells[place][3], 1.0)
         bottom = self._axes(place, 0.0, 0.26, sharex=top)
         top.tick_params(which="both", bottom=False, labelbottom=False)
         return top, bottom
 
     def _axes(self, place: int, low: float, high: float, **shared: Axes) -> Axes:
-        row, column = divmod(place, self._columns)
-        width = self._width / self._columns - _LEFT - _RIGHT
-        height = self._cell_height - _BELOW - _ABOVE
-        left = column * self._width / self._columns + _LEFT
-        floor = self._top - (row + 1) * self._cell_height + _BELOW
+        left, depth, width, height = self._cells[place]
+        left, floor = left + _LEFT, self._top - depth + _BELOW
+        width, height = width - _LEFT - _RIGHT, height - _BELOW - _ABOVE
         box = left, floor + low * height, width, (high - low) * height
         page = self._width, self._height
         axes = self.figure.add_axes([x / page[i % 2] for i, x in enumerate(box)], **shared)
@@ -90,9 +102,8 @@ class Sheet:
         return axes
 
 
-def label_decades(axis: Axis, low: float, high: float) -> None:
-    """Plain numbers on a logarithmic `axis` that shows `low` to `high`."""
-    steps = (1.0, 3.0) if high < 300 * low else (1.0,)
-    axis.set_major_locator(LogLocator(subs=steps, numticks=6))
+def label_decades(axis: Axis, marks: Array) -> None:
+    """Plain numbers on a logarithmic axis."""
+    axis.set_major_locator(FixedLocator(marks.tolist()))
     axis.set_minor_locator(NullLocator())
-    axis.set_major_formatter(lambda x, _: f"{x:.5g}".replace("e+0", "e").replace("e-0", "e-"))
+    axis.set_major_formatter(lambda x, _: f"{x:.4g}".replace("e+0", "e").replace("e-0", "e-"))

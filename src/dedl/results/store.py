@@ -1,12 +1,19 @@
-"""An outcome as plain values and arrays, which `dedl.storage` can archive."""
+"""A fit as plain values and arrays, which `dedl.storage` can archive."""
 
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from importlib import import_module
 from typing import Any
 
-from dedl.errors import InputError
+import numpy as np
+
+from dedl.data.dataset import Dataset
+from dedl.models.model import Model
 from dedl.problems.outcome import Estimate, FittedRun, Likelihood, Outcome
+from dedl.results.settings import Settings
+from dedl.storage import LaterRelease
+
+ARCHIVE_FORMAT = 2  # 1 had no likelihood, and no doses, conditions or observables
 
 # Imported on demand: reading one method's result must not depend on the other's code.
 _FIELD_CLASSES = {
@@ -14,6 +21,66 @@ _FIELD_CLASSES = {
     "refined-network": ("dedl.discovery.network", "Network"),
     "paper-network": ("dedl.paper.field", "LearnedField"),
 }
+
+
+def restore_fit(content: Mapping[str, Any]) -> tuple[list[Outcome], Dataset, Settings]:
+    """The members, the best first. Parts that do not fit together raise some exception."""
+    if content["format"] > ARCHIVE_FORMAT:
+        raise LaterRelease("the result folder was written by a later release. Upgrade dedl.")
+    members = [restore_outcome(stored) for stored in content["members"]]
+    dataset, settings = Dataset.restore(content["dataset"]), Settings(**content["settings"])
+    for member in members:
+        _check_shapes(member, dataset)
+    if content["format"] == 1 and members[0].likelihood is None:
+        members[0] = replace(members[0], likelihood=_gaussian(members[0], dataset, settings))
+    return members, dataset, settings
+
+
+def _check_shapes(outcome: Outcome, dataset: Dataset) -> None:
+    """The solver is machine code, and must not be handed arrays of another size."""
+    field, n, p = outcome.dynamics, len(outcome.dynamics.states), len(outcome.theta)
+    count = 0 if outcome.theta_draws is None else len(outcome.theta_draws)
+    required: list[tuple[Any, tuple[int, ...]]] = [(outcome.theta, (p,))]
+    optional: list[tuple[Any, tuple[int, ...]]] = [(outcome.theta_draws, (count, p))]
+    if isinstance(field, Model):
+        field.rates  # noqa: B018 - parse them
+        required.append((outcome.theta, (len(field.ranges),)))
+    else:
+        inputs = np.zeros(len(field.inputs)) if field.inputs else None
+        required.append((field(0.0, outcome.runs[0].initial, outcome.theta, inputs), (n,)))
+    for run, series in zip(outcome.runs, dataset.experiments, strict=True):
+        rows = len(series.times)
+        cells = rows, len(series.names)
+        required += [(run.t0, ()), (run.initial, (n,)), (run.states, (rows, n))]
+        required += [(series.times, (max(rows, 1),)), (series.values, cells)]
+        optional += [(each, cells) for each in (run.means, run.residuals, series.censored)]
+        optional += [(run.initial_draws, (count, n)), (series.early, (rows,))]
+        optional += [(run.theta, (p,)), (run.theta_draws, (count, p))]
+        if (given := series.inputs) is not None:
+            required.append((given.values, (len(given.times), len(field.inputs))))
+        if (doses := series.doses) is not None:
+            columns = [doses.times, doses.durations, doses.compartments, *doses.columns.values()]
+            required += [(column, (len(doses.times),)) for column in columns]
+        if not {*series.names} <= {*getattr(field, "outputs", field.states)}:
+            raise ValueError("the data are not those of the model")
+    for value, shape in required + [each for each in optional if each[0] is not None]:
+        if np.shape(value) != shape or np.asarray(value).dtype.kind not in "fiub":
+            raise ValueError(f"expected numbers of the shape {shape}")
+
+
+def _gaussian(outcome: Outcome, dataset: Dataset, settings: Settings) -> Likelihood | None:
+    """What a refined estimate of format 1 maximised, unless short columns shared a noise level."""
+    if (outcome.task, outcome.method) != ("estimate", "refined"):
+        return None
+    pairs = zip(outcome.runs, dataset.experiments, strict=True)
+    squares = np.vstack([run.states - series.values for run, series in pairs]) ** 2
+    squares = squares.reshape(-1, 1) if settings.weights == "equal" else squares
+    counts = np.isfinite(squares).sum(axis=0)
+    sums, counts = np.nansum(squares, axis=0)[counts > 0], counts[counts > 0]
+    if not len(counts) or counts.min() <= len(outcome.parameters) or sums.min() <= 0:
+        return None
+    nll = float(counts @ (np.log(2 * np.pi * sums / counts) + 1) / 2)
+    return Likelihood(nll, nll, len(outcome.parameters) + len(counts), int(counts.sum()))
 
 
 def export_outcome(outcome: Outcome) -> dict[str, Any]:
@@ -46,7 +113,7 @@ def export_field(field: Any) -> dict[str, Any]:
 
 def restore_field(stored: Mapping[str, Any]) -> Any:
     if stored["kind"] not in _FIELD_CLASSES:
-        raise InputError(f"This release knows no field of kind {stored['kind']!r}. Upgrade dedl.")
+        raise LaterRelease(f"This release knows no field of kind {stored['kind']!r}. Upgrade dedl.")
     module, name = _FIELD_CLASSES[stored["kind"]]
     return getattr(import_module(module), name).restore(stored["content"])
 

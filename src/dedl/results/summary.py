@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 
 from dedl.data.dataset import Dataset
+from dedl.errors import listed
 from dedl.problems.outcome import Estimate, Outcome
 from dedl.results.settings import Settings
 from dedl.results.wording import aligned, paragraphs, plain, remarks, wrapped
 
-FORMAT = 1
+FORMAT = 1  # of result.json, where keys have only been added
 STRONG_CORRELATION = 0.95
 _LONGEST_EQUATION = 400
-_DETAILS = ("equations", "starts", "starts_agreed", "ensemble")
+_DETAILS = ("equations", "starts", "starts_agreed", "settled", "start_values", "solver", "ensemble")
 
 
 def record(outcome: Outcome, dataset: Dataset, settings: Settings) -> dict[str, Any]:
@@ -31,12 +32,15 @@ def record(outcome: Outcome, dataset: Dataset, settings: Settings) -> dict[str, 
         "converged": outcome.converged,
         "parameters": {name: asdict(entry) for name, entry in outcome.parameters.items()},
         "sse": outcome.sse,
+        **{key: getattr(outcome.likelihood, key, None) for key in ("nll", "aic", "bic")},
         "noise": outcome.noise,
+        "noise_model": outcome.noise_model or None,
         "warnings": doubts(outcome, dataset),
         "notes": dataset.notes,
         "correlation": correlation,
         **{key: outcome.details.get(key) for key in _DETAILS},
         "states": outcome.dynamics.states,
+        "observables": list(getattr(outcome.dynamics, "observables", ())),
         "inputs": outcome.dynamics.inputs,
         "observations": _observations(dataset),
         "time_unit": dataset.axis.unit or None,
@@ -69,7 +73,7 @@ def headline(outcome: Outcome, dataset: Dataset) -> str:
     method = "the refined method" if outcome.method == "refined" else "the paper's method"
     runs = len(dataset.experiments)
     observed = (
-        ", ".join(outcome.noise) if len(outcome.noise) <= 8 else f"{len(outcome.noise)} states"
+        ", ".join(outcome.noise) if len(outcome.noise) <= 8 else f"{len(outcome.noise)} quantities"
     )
     source = f"{_observations(dataset)} values of {observed}"
     source += f" in {runs} experiments" if runs > 1 else ""
@@ -116,12 +120,12 @@ def _rounded(entry: Estimate) -> list[str]:
 
 
 def facts(outcome: Outcome, dataset: Dataset) -> list[str]:
-    noise = [
-        f"{name} {level:.3g} {dataset.units.get(name, '')}".strip()
-        for name, level in outcome.noise.items()
-    ]
     sse = f"{outcome.sse:.6g}" if math.isfinite(outcome.sse) else "none; the solution blows up"
-    lines = [f"Sum of squared errors: {sse}", f"Noise (standard deviation): {', '.join(noise)}"]
+    lines = [f"Sum of squared errors: {sse}", _noise(outcome, dataset)]
+    if fit := outcome.likelihood:
+        lines.append(
+            f"Negative log-likelihood: {fit.nll:.3f} (AIC {fit.aic:.2f}, BIC {fit.bic:.2f})"
+        )
     details = outcome.details
     if dataset.axis.unit:
         lines.append(f"Unit of time: {dataset.axis.unit}")
@@ -136,9 +140,27 @@ def facts(outcome: Outcome, dataset: Dataset) -> list[str]:
         names, strength = list(outcome.parameters), np.abs(np.nan_to_num(outcome.correlation))
         pairs = np.argwhere(np.triu(strength, 1) > STRONG_CORRELATION)
         strongest = sorted(map(tuple, pairs), key=lambda pair: -strength[pair])[:6]
-        listed = [
-            f"{names[i]} and {names[j]} {outcome.correlation[i, j]:.3f}" for i, j in strongest
-        ]
-        if listed:
-            lines.append(f"Strongest correlations: {'; '.join(listed)}")
+        named = [f"{names[i]} and {names[j]} {outcome.correlation[i, j]:.3f}" for i, j in strongest]
+        if named:
+            lines.append(f"Strongest correlations: {'; '.join(named)}")
     return lines
+
+
+def _noise(outcome: Outcome, dataset: Dataset) -> str:
+    def measure(name: str, size: float) -> str:
+        return f"{size:.3g} {dataset.units.get(name, '')}".strip()
+
+    models = outcome.noise_model
+    if all(entry.keys() == {"kind", "sd"} for entry in models.values()):
+        levels = [f"{name} {measure(name, level)}" for name, level in outcome.noise.items()]
+        return f"Noise (standard deviation): {listed(levels)}"
+    described = []
+    for name, entry in models.items():
+        parts = [entry["kind"]]
+        for key, size in entry.items():
+            if key == "given":
+                parts.append(f"size {size}" if len(size) < 30 else "size from the model")
+            elif key != "kind":
+                parts.append(f"{key} {measure(name if key in ('sd', 'scale') else '', size)}")
+        described.append(f"{name} ({', '.join(parts)})")
+    return f"Noise: {listed(described)}"

@@ -14,9 +14,10 @@ from dedl.data.series import Series
 from dedl.data.table import Source, is_frame
 from dedl.data.timeline import TimeAxis
 from dedl.data.wanted import Wanted
-from dedl.errors import InputError, suggest
+from dedl.errors import InputError, listed, suggest
 
 MAX_TIMES = 2_000_000
+MAX_VALUES = 20_000_000  # in the table that comes back
 
 Times = Source | Sequence[float] | Array
 
@@ -79,10 +80,26 @@ def checked_values(what: str, given: Mapping[str, float], names: Sequence[str]) 
     return values
 
 
-def blow_up_warning(times: Array, states: Array) -> str | None:
-    if np.isfinite(states).all():
+def check_size(schedule: Dataset, columns: int) -> None:
+    rows = sum(len(series.times) for series in schedule.experiments)
+    if rows * columns > MAX_VALUES:
+        raise InputError(
+            f"--times: {rows:,} rows of {columns} columns are over the limit of {MAX_VALUES:,} "
+            "values. Ask for fewer times."
+        )
+
+
+def blow_up_warning(times: Array, values: Array, names: Sequence[str] = ()) -> str | None:
+    """With the `names` of the columns, it tells one that has no value from a lost solution."""
+    if not (empty := ~np.isfinite(values)).any():
         return None
-    lost = times[np.isnan(states).any(axis=1)]
+    lost = times[empty.any(axis=1)]
+    if names and not empty.all(axis=1).any():
+        undefined = [name for name, gaps in zip(names, empty.T, strict=True) if gaps.any()]
+        return (
+            f"{listed(undefined)} cannot be computed in {len(lost)} row(s) from t = {lost[0]:g}, "
+            "and is empty there."
+        )
     return (
         f"The solution blows up or leaves the model's domain: {len(lost)} row(s) from "
         f"t = {lost[0]:g} are empty."

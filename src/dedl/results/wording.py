@@ -29,11 +29,6 @@ def aligned(rows: list[list[str]], sides: str = "") -> list[str]:
     ]  # fmt: skip
 
 
-def listed(items: Sequence[str], most: int) -> str:
-    more = len(items) - most
-    return ", ".join(items) if more <= 1 else f"{', '.join(items[:most])} and {more} more"
-
-
 def remarks(notes: Iterable[str], warnings: Iterable[str]) -> list[str]:
     said = [*(f"Note: {note}" for note in notes), *(f"Warning: {doubt}" for doubt in warnings)]
     return [line for remark in said for line in wrapped(remark)]
