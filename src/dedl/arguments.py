@@ -11,6 +11,7 @@ from dedl.errors import InputError
 _OVERVIEW = """\
 examples:
   dedl simulate fitzhugh_nagumo --times 0:50:0.1 --noise 0.2 --out data.csv
+  dedl check fitzhugh_nagumo data.csv
   dedl estimate fitzhugh_nagumo data.csv --out fit
   dedl discover data.csv --out learned
   dedl predict learned --times 0:100:0.1 --out forecast.csv
@@ -31,6 +32,12 @@ a model file:
 examples:
   dedl estimate model.yaml data.csv --out fit
   dedl estimate model.yaml plate.xlsx --column "x=Cell count" --profile --out fit
+  dedl estimate petab/problem.yaml --starts 200 --out fit
+"""
+_CHECK = """\
+examples:
+  dedl check model.yaml
+  dedl check model.yaml data.csv --json
 """
 _DISCOVER = """\
 examples:
@@ -40,12 +47,22 @@ examples:
 _PREDICT = """\
 examples:
   dedl predict fit --times 0:100:0.5 --band --out forecast.csv
+  dedl predict fit --times 0:60:1 --set T=310 --out forecast.csv
   dedl predict fit --times validation.csv --initial x=1,y=2 --out forecast.csv
 """
 _SIMULATE = """\
 examples:
   dedl simulate lorenz --times 0:25:0.01 --out lorenz.csv
   dedl simulate model.yaml --times 0:20:1 --set r=0.8,x=5 --noise 0.1 --out data.csv
+"""
+_COMPARE = """\
+examples:
+  dedl compare one_compartment two_compartments
+"""
+_EXPORT = """\
+examples:
+  dedl export fit --out fitted.xml
+  dedl export fit --experiment run2 --out fitted.py
 """
 _MODEL = "a model file, or one of enzyme, fitzhugh_nagumo, heat, lorenz"
 _DATA = "a CSV, TSV, text or xlsx table with a time column"
@@ -80,7 +97,7 @@ class _Version(argparse.Action):
 
 
 def parse_arguments(arguments: list[str]) -> dict[str, Any]:
-    """`command`, `out`, and only the options that were given, named as Python names them."""
+    """`command`, and only the options that were given, named as Python names them."""
     joined: list[str] = []
     for argument in arguments:
         if joined[-1:] == ["--times"] and re.match(r"-[\d.]", argument):  # else taken for a flag
@@ -108,7 +125,8 @@ def _parser() -> argparse.ArgumentParser:
         )
 
     estimate = command("estimate", "estimate a model's parameters from data", _ESTIMATE)
-    estimate.add_argument("model", metavar="MODEL", help=_MODEL)
+    estimate.add_argument("model", metavar="MODEL", help=f"{_MODEL}; or a PEtab problem")
+    estimate.add_argument("data", metavar="DATA", nargs="?", help=f"{_DATA}; none for PEtab")
     _add_fitting(estimate)
     estimate.add_argument(
         "--weights",
@@ -116,8 +134,24 @@ def _parser() -> argparse.ArgumentParser:
         help="a noise level for each column (default), or plain least squares",
     )
     estimate.add_argument("--profile", action="store_true", help="profile-likelihood intervals")
+    estimate.add_argument(
+        "--starts", type=int, metavar="N", help="of the search (default: until it has settled)"
+    )
+    estimate.add_argument(
+        "--cores", type=int, metavar="N", help="to search on (default: all); changes no result"
+    )
+
+    estimate.add_argument(
+        "--from-nominal", action="store_true", help="start at a PEtab problem's nominal values"
+    )
+
+    check = command("check", "show how a model and its data are read; fit nothing", _CHECK)
+    check.add_argument("model", metavar="MODEL", help=f"{_MODEL}; or SBML, or a PEtab problem")
+    check.add_argument("data", metavar="DATA", nargs="?", help=_DATA)
+    check.add_argument("--json", action="store_true", help="print JSON")
 
     discover = command("discover", "learn the equations from data alone", _DISCOVER)
+    discover.add_argument("data", metavar="DATA", help=_DATA)
     _add_fitting(discover)
     names: dict[str, Any] = {"type": _names, "action": "extend"}
     discover.add_argument(
@@ -134,28 +168,52 @@ def _parser() -> argparse.ArgumentParser:
         metavar="x=1,y=2",
         help="start here at the first of TIMES (default: where the fit starts)",
     )
+    predict.add_argument(
+        "--set", dest="values", action=_Assignments, metavar="T=310", help="values of conditions"
+    )
     predict.add_argument("--experiment", metavar="NAME", help="only this one of several")
     predict.add_argument("--band", action="store_true", help="add columns for the 95%% band")
 
     simulate = command("simulate", "solve a model file, and add noise", _SIMULATE)
-    simulate.add_argument("model", metavar="MODEL", help=_MODEL)
+    simulate.add_argument("model", metavar="MODEL", help=f"{_MODEL}; or SBML")
     _add_solving(simulate)
     simulate.add_argument(
         "--set",
         dest="values",
         action=_Assignments,
         metavar="a=1,b=2",
-        help="values of parameters and initial states",
+        help="values of parameters, conditions and initial states",
     )
     simulate.add_argument(
-        "--noise", type=float, metavar="LEVEL", help="a share of each state's standard deviation"
+        "--noise",
+        type=_level,
+        metavar="LEVEL",
+        help="such as 0.1; or 'model', for just what the model states",
     )
     simulate.add_argument("--seed", type=int, metavar="N", help="of the noise (default: 0)")
 
+    compare = command("compare", "rank fits of the same data by AIC and BIC", _COMPARE)
+    compare.add_argument("folders", metavar="DIR", type=Path, nargs="+", help="result folders")
+    compare.add_argument("--json", action="store_true", help="print JSON")
+
+    export = command("export", "write a fit as SBML or as Python", _EXPORT)
+    export.add_argument("fit", metavar="DIR", type=Path, help="a result folder")
+    export.add_argument(
+        "--out", metavar="FILE.xml|FILE.py", type=Path, required=True, help="the file"
+    )
+    export.add_argument("--experiment", metavar="NAME", help="of several (default: the first)")
+
     command("reproduce", "rebuild the paper; takes --quick and Snakemake's arguments", "")
-    for each in (estimate, discover, predict, simulate):
+    for each in (estimate, check, discover, predict, simulate):
         _add_reading(each, interpolate=each is not predict)
     return parser
+
+
+def _level(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def _names(text: str) -> list[str]:
@@ -164,7 +222,6 @@ def _names(text: str) -> list[str]:
 
 def _add_fitting(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("data", metavar="DATA", help=_DATA)
     add("--out", metavar="DIR", type=Path, required=True, help="the result folder")
     add("--method", choices=("refined", "paper"), help="default: refined")
     add("--scheme", metavar="NAME", help="the numerical scheme in the loss (default: automatic)")
@@ -173,19 +230,20 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_solving(parser: argparse.ArgumentParser) -> None:
-    times = "START:STOP:STEP with both ends, or a data file whose times and inputs are used"
+    times = "START:STOP:STEP with both ends, or a data file that also gives inputs and doses"
     parser.add_argument("--times", required=True, help=times)
     parser.add_argument("--out", metavar="FILE.csv", type=Path, required=True, help="the table")
 
 
 def _add_reading(parser: argparse.ArgumentParser, interpolate: bool) -> None:
     add = parser.add_argument_group("reading a data file").add_argument
-    add("--time", metavar="HEADER", help="the time column (default: t, time, or the first)")
+    add("--time", metavar="HEADER", help="the time column, or several joined by + (default: found)")
+    add("--time-format", choices=CHOICES["time_format"], help="where 0930 or 2:00 is in doubt")
     add("--column", dest="columns", action=_Assignments, metavar="NAME=HEADER",
-        help="the column of a state, an input or the experiment; may be repeated")  # fmt: skip
+        help="the column of a name in the model, or of experiment, variable or value")  # fmt: skip
     add("--decimal", choices=CHOICES["decimal"], help="the decimal mark, where 1,234 is in doubt")
     add("--dates", choices=CHOICES["dates"], help="the order, where 01/02/2024 is in doubt")
-    add("--time-unit", choices=CHOICES["time_unit"], help="to count dates and clock times in")
+    add("--time-unit", choices=CHOICES["time_unit"], help="to count time in")
     add("--sheet", metavar="NAME", help="of a workbook (default: the first with numbers)")
     add("--encoding", metavar="NAME", help="of a text file that is not Unicode, such as cp1251")
     if interpolate:

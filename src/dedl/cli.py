@@ -1,5 +1,8 @@
 """The `dedl` command: a thin layer over the Python interface."""
 
+import atexit
+import gc
+import json
 import os
 import sys
 import warnings
@@ -13,10 +16,12 @@ from dedl.arguments import parse_arguments
 from dedl.errors import InputError
 from dedl.escape import printable
 
-BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
+BAD_INPUT, NOT_CONVERGED, INTERRUPTED, CUT_SHORT = 2, 3, 130, 141
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if arguments is None:
+        _spare_the_collector()
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a name such as γ must not crash an ASCII terminal
@@ -27,12 +32,24 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
             return reproduce(arguments[1:])
         options = parse_arguments(arguments)
-        command, out = options.pop("command"), options.pop("out")
+        command = options.pop("command")
+        if command == "check":
+            return _check(options)
+        if command == "compare":
+            return _compare(options)
+        out = options.pop("out")
         if command in ("estimate", "discover"):
             return _fit(command, out, options)
+        if command == "export":
+            return _export(out, options)
         return _solve(out, options)
     except InputError as error:
         _tell(f"dedl: {error}")
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return CUT_SHORT
+    except MemoryError:
+        _tell("dedl: there is not enough memory. Use fewer times, rows or states.")
     except OSError as error:
         _tell(f"dedl: {error}. Check the path, the permissions and the free space.")
     except KeyboardInterrupt:
@@ -40,34 +57,71 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return BAD_INPUT
 
 
+def _spare_the_collector() -> None:
+    """Most objects come from imports and are never garbage. Searching them, as the imports go on
+    and again at exit, would take a sixth of a short command's time."""
+    gc.set_threshold(100_000, 5, 5)
+    atexit.register(gc.freeze)
+
+
+def _check(options: dict[str, Any]) -> int:
+    as_json = options.pop("json", False)
+    found = dedl.check(**options)
+    print(json.dumps(found, indent=2) if as_json else found.summary())
+    return 0
+
+
+def _compare(options: dict[str, Any]) -> int:
+    from dedl.api.comparison import ranked
+
+    ranking = ranked(options["folders"])
+    record = {"fits": ranking.rows, "warnings": ranking.warnings}
+    print(json.dumps(record, indent=2) if options.get("json") else ranking.summary())
+    return 0
+
+
 def _fit(command: str, out: Path, options: dict[str, Any]) -> int:
-    from dedl.results.fit import FILES, check_folder
+    from dedl.problems.petab.files import is_petab, read_files
+    from dedl.results.fit import ESTIMATES, FILES, STARTS, check_folder
 
     check_folder(out)
-    _check_outputs([out / name for name in FILES], [options["data"], options.get("model")])
+    names, sources = list(FILES), [options.get("data"), options.get("model")]
+    if is_petab(options.get("model")):
+        names.append(ESTIMATES)
+        sources += read_files(Path(options["model"])).paths
+    _check_outputs([out / name for name in names], sources)
     with _progress() as progress:
         fit = getattr(dedl, command)(**options, progress=progress)
         progress("drawing and saving", 1.0)
         fit.save(out)
-    print(f"{fit.summary()}\n\nWrote {', '.join(FILES)} to {out}")
+    names += [STARTS] * (out / STARTS).exists()
+    print(f"{fit.summary()}\n\nWrote {', '.join(names)} to {out}")
     return 0 if fit.converged else NOT_CONVERGED
 
 
 def _solve(out: Path, options: dict[str, Any]) -> int:
     from dedl.results.fit import ARCHIVE
-    from dedl.results.times import write_csv
+    from dedl.results.tables import Table
 
     folder = options.pop("directory", None)
     _check_outputs([out], [options["times"], folder / ARCHIVE if folder else options["model"]])
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         table = (dedl.load(folder).predict if folder else dedl.simulate)(**options)
-    write_csv(table, out)
+    Table.from_frame(table).write_csv(out)
     for warning in caught:
         _tell(f"Warning: {warning.message}")
     for note in table.attrs["notes"]:
         print(f"Note: {printable(note)}")
     print(f"Wrote {len(table)} rows to {out}")
+    return 0
+
+
+def _export(out: Path, options: dict[str, Any]) -> int:
+    _check_outputs([out], [])
+    for note in dedl.export(out=out, **options):
+        print(f"Note: {note}")
+    print(f"Wrote {out}")
     return 0
 
 

@@ -15,6 +15,7 @@ from dedl.cli import main
 from dedl.models.file import read_model
 
 ROOT = Path(__file__).parents[2]
+ESTIMATED = ["outbreak", "infusion", "repeated_doses", "daily_counts"]
 PAGES = ["README.md", "examples/README.md", *[f"docs/{p.name}" for p in ROOT.glob("docs/*.md")]]
 
 
@@ -25,7 +26,7 @@ def blocks(page, language):
 
 def commands(text):
     """The words after `dedl` on each line. The pipeline's own tests run `dedl reproduce`."""
-    pattern = r"^ *(?:\$ )?(?:\S*/)?dedl ((?:estimate|discover|predict|simulate) .*)"
+    pattern = r"^ *(?:\$ )?(?:\S*/)?dedl ((?:check|compare|estimate|discover|predict|simulate) .*)"
     lines = re.findall(pattern, text.replace("\\\n", ""), re.M)
     return [tuple(shlex.split(line, comments=True)) for line in lines]
 
@@ -63,18 +64,23 @@ def test_python_in_the_manual(follow):
 
 
 def test_the_model_file_in_the_manual(tmp_path):
-    (tmp_path / "model.yaml").write_text(blocks("docs/file-formats.md", "yaml")[0])
+    (tmp_path / "model.yaml").write_text(blocks("docs/model-language.md", "yaml")[0])
     assert read_model(tmp_path / "model.yaml").model.initial["S"] == 762
+
+
+def test_the_whole_experiment_in_the_manual(tmp_path):
+    (tmp_path / "model.yaml").write_text(blocks("docs/model-language.md", "yaml")[1])
+    assert len(read_model(tmp_path / "model.yaml").model.features) == 7
 
 
 def test_examples_in_the_help_parse():
     texts = [value for name, value in vars(arguments).items() if name.isupper()]
     examples = commands("\n".join(text for text in texts if isinstance(text, str)))
     verbs = {arguments.parse_arguments(list(words))["command"] for words in examples}
-    assert verbs == {"estimate", "discover", "predict", "simulate"}
+    assert verbs == {"check", "compare", "estimate", "discover", "predict", "simulate"}
 
 
-@pytest.mark.parametrize("name", ["outbreak", "infusion"])
+@pytest.mark.parametrize("name", ESTIMATED)
 def test_examples_recover_their_true_values(follow, name):
     follow("examples/README.md")
     found = json.loads(Path(f"results/{name}/result.json").read_text())["parameters"]
@@ -93,7 +99,7 @@ def test_the_discovered_oscillator_forecasts(follow):
         dedl.load("results/oscillator").predict("0:1:1", {"x": 6, "v": 0})
 
 
-@pytest.mark.parametrize("name", ["outbreak", "infusion", "oscillator"])
+@pytest.mark.parametrize("name", [*ESTIMATED, "oscillator"])
 def test_example_data_come_from_their_script(name, tmp_path):
     runpy.run_path(str(ROOT / "examples/make_data.py"))[name]().to_csv(tmp_path / "a", index=False)
     kept = pd.read_csv(ROOT / "examples" / name / "data.csv")

@@ -19,6 +19,7 @@ from dedl.paper.training import Training, train
 from dedl.problems.outcome import Estimate, FittedRun, Outcome, Progress
 from dedl.solvers.schemes.registry import scheme_named
 from dedl.solvers.schemes.slope_map import SlopeMap
+from dedl.solvers.solution import solve_states
 from dedl.solvers.solve import solve
 
 DISCOVERY = Schedule(1e-3, 1000, 50_000, 1e-2, 1e-5)
@@ -64,6 +65,8 @@ def estimate(
     device: str = "cpu",
     progress: Progress | None = None,
 ) -> Outcome:
+    if model.features:
+        raise _refusal(f"needs plain equations, and this model uses {', '.join(model.features)}")
     series, integrator = _applicable(experiments), scheme_named(scheme or "rk45")
     initial, times, inputs = _known_start(model, series), series.times, series.inputs
     rng = np.random.default_rng(seed)
@@ -102,6 +105,8 @@ def _applicable(experiments: Sequence[Series]) -> Series:
     if len(experiments) > 1:
         raise _refusal(f"fits one experiment, and these data have {len(experiments)}")
     series = experiments[0]
+    if series.censored is not None:
+        raise _refusal("needs a number in every cell, and these data have censored values")
     for name, missing in zip(series.names, np.isnan(series.values).T, strict=True):
         if missing.all():
             raise _refusal(f"needs every state observed, and {name} is not")
@@ -151,7 +156,10 @@ def _outcome(
     note: str,
 ) -> Outcome:
     t0, warnings = float(series.times[0]), [note]
-    solution = solve(field, theta, t0, initial, series.times, series.inputs, tolerance=1e-8)
+    if isinstance(field, Model):
+        solution = solve_states(field, theta, t0, initial, series.times, series.inputs)
+    else:
+        solution = solve(field, theta, t0, initial, series.times, tolerance=1e-8)
     noise, misfit = (np.sqrt(np.mean((x - series.values) ** 2, axis=0)) for x in (states, solution))
     if not np.all(misfit <= np.maximum(2 * noise, POOR_FIT * series.values.std(axis=0))):
         warnings.append("Solved with no data, the fitted model leaves the data: do not trust it.")

@@ -1,7 +1,6 @@
 """A fit as a record for programs, and as text for people."""
 
 import math
-import textwrap
 from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
@@ -9,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from dedl.data.dataset import Dataset
-from dedl.escape import printable
+from dedl.errors import listed
 from dedl.problems.outcome import Estimate, Outcome
 from dedl.results.settings import Settings
+from dedl.results.wording import aligned, paragraphs, plain, remarks, wrapped
 
-FORMAT = 1
+FORMAT = 1  # of result.json, where keys have only been added
 STRONG_CORRELATION = 0.95
-_WIDTH = 100
 _LONGEST_EQUATION = 400
-_DETAILS = ("equations", "starts", "starts_agreed", "ensemble")
+_DETAILS = ("equations", "starts", "starts_agreed", "settled", "start_values", "solver", "ensemble")
 
 
 def record(outcome: Outcome, dataset: Dataset, settings: Settings) -> dict[str, Any]:
@@ -33,30 +32,22 @@ def record(outcome: Outcome, dataset: Dataset, settings: Settings) -> dict[str, 
         "converged": outcome.converged,
         "parameters": {name: asdict(entry) for name, entry in outcome.parameters.items()},
         "sse": outcome.sse,
+        **{key: getattr(outcome.likelihood, key, None) for key in ("nll", "aic", "bic")},
         "noise": outcome.noise,
-        "warnings": outcome.warnings,
+        "noise_model": outcome.noise_model or None,
+        "warnings": doubts(outcome, dataset),
         "notes": dataset.notes,
         "correlation": correlation,
         **{key: outcome.details.get(key) for key in _DETAILS},
         "states": outcome.dynamics.states,
+        "observables": list(getattr(outcome.dynamics, "observables", ())),
         "inputs": outcome.dynamics.inputs,
         "observations": _observations(dataset),
         "time_unit": dataset.axis.unit or None,
         "settings": asdict(settings),
         "version": version("dedl-workflow"),
     }
-    return _plain(content)
-
-
-def _plain(value: Any) -> Any:
-    """Strict JSON, which has null where Python has NaN."""
-    if isinstance(value, np.generic | np.ndarray):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return plain(content)
 
 
 def _observations(dataset: Dataset) -> int:
@@ -64,15 +55,17 @@ def _observations(dataset: Dataset) -> int:
 
 
 def summary(outcome: Outcome, dataset: Dataset) -> str:
-    blocks = [_wrapped(headline(outcome, dataset))]
+    blocks = [wrapped(headline(outcome, dataset))]
     if outcome.parameters:
-        blocks.append(_aligned(parameter_rows(outcome)))
-    blocks.append([line for equation in learned(outcome) for line in _wrapped(equation)])
-    blocks.append([line for fact in facts(outcome, dataset) for line in _wrapped(fact)])
-    remarks = [f"Note: {note}" for note in dataset.notes]
-    remarks += [f"Warning: {warning}" for warning in outcome.warnings]
-    blocks.append([line for remark in remarks for line in _wrapped(remark)])
-    return "\n\n".join("\n".join(map(printable, block)) for block in blocks if block)
+        blocks.append(aligned(parameter_rows(outcome)))
+    blocks.append([line for equation in learned(outcome) for line in wrapped(equation)])
+    blocks.append([line for fact in facts(outcome, dataset) for line in wrapped(fact)])
+    return paragraphs([*blocks, remarks(dataset.notes, doubts(outcome, dataset))])
+
+
+def doubts(outcome: Outcome, dataset: Dataset) -> list[str]:
+    """Those about the reading come first, since they may be the cause of the others."""
+    return [*dataset.warnings, *outcome.warnings]
 
 
 def headline(outcome: Outcome, dataset: Dataset) -> str:
@@ -80,7 +73,7 @@ def headline(outcome: Outcome, dataset: Dataset) -> str:
     method = "the refined method" if outcome.method == "refined" else "the paper's method"
     runs = len(dataset.experiments)
     observed = (
-        ", ".join(outcome.noise) if len(outcome.noise) <= 8 else f"{len(outcome.noise)} states"
+        ", ".join(outcome.noise) if len(outcome.noise) <= 8 else f"{len(outcome.noise)} quantities"
     )
     source = f"{_observations(dataset)} values of {observed}"
     source += f" in {runs} experiments" if runs > 1 else ""
@@ -127,12 +120,12 @@ def _rounded(entry: Estimate) -> list[str]:
 
 
 def facts(outcome: Outcome, dataset: Dataset) -> list[str]:
-    noise = [
-        f"{name} {level:.3g} {dataset.units.get(name, '')}".strip()
-        for name, level in outcome.noise.items()
-    ]
     sse = f"{outcome.sse:.6g}" if math.isfinite(outcome.sse) else "none; the solution blows up"
-    lines = [f"Sum of squared errors: {sse}", f"Noise (standard deviation): {', '.join(noise)}"]
+    lines = [f"Sum of squared errors: {sse}", _noise(outcome, dataset)]
+    if fit := outcome.likelihood:
+        lines.append(
+            f"Negative log-likelihood: {fit.nll:.3f} (AIC {fit.aic:.2f}, BIC {fit.bic:.2f})"
+        )
     details = outcome.details
     if dataset.axis.unit:
         lines.append(f"Unit of time: {dataset.axis.unit}")
@@ -147,25 +140,27 @@ def facts(outcome: Outcome, dataset: Dataset) -> list[str]:
         names, strength = list(outcome.parameters), np.abs(np.nan_to_num(outcome.correlation))
         pairs = np.argwhere(np.triu(strength, 1) > STRONG_CORRELATION)
         strongest = sorted(map(tuple, pairs), key=lambda pair: -strength[pair])[:6]
-        listed = [
-            f"{names[i]} and {names[j]} {outcome.correlation[i, j]:.3f}" for i, j in strongest
-        ]
-        if listed:
-            lines.append(f"Strongest correlations: {'; '.join(listed)}")
+        named = [f"{names[i]} and {names[j]} {outcome.correlation[i, j]:.3f}" for i, j in strongest]
+        if named:
+            lines.append(f"Strongest correlations: {'; '.join(named)}")
     return lines
 
 
-def _wrapped(text: str) -> list[str]:
-    return textwrap.wrap(
-        text, _WIDTH, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
-    )
+def _noise(outcome: Outcome, dataset: Dataset) -> str:
+    def measure(name: str, size: float) -> str:
+        return f"{size:.3g} {dataset.units.get(name, '')}".strip()
 
-
-def _aligned(rows: list[list[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    sides = ["<", *">" * (len(widths) - 2), "<"]
-    return [
-        "   ".join(f"{cell:{side}{n}}" for cell, side, n in zip(row, sides, widths, strict=True))
-        .rstrip()
-        for row in [rows[0], ["-" * width for width in widths], *rows[1:]]
-    ]  # fmt: skip
+    models = outcome.noise_model
+    if all(entry.keys() == {"kind", "sd"} for entry in models.values()):
+        levels = [f"{name} {measure(name, level)}" for name, level in outcome.noise.items()]
+        return f"Noise (standard deviation): {listed(levels)}"
+    described = []
+    for name, entry in models.items():
+        parts = [entry["kind"]]
+        for key, size in entry.items():
+            if key == "given":
+                parts.append(f"size {size}" if len(size) < 30 else "size from the model")
+            elif key != "kind":
+                parts.append(f"{key} {measure(name if key in ('sd', 'scale') else '', size)}")
+        described.append(f"{name} ({', '.join(parts)})")
+    return f"Noise: {listed(described)}"

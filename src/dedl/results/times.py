@@ -6,7 +6,6 @@ from decimal import Decimal, InvalidOperation
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from dedl.arrays import Array
 from dedl.data.dataset import Dataset, read_schedule
@@ -15,11 +14,10 @@ from dedl.data.series import Series
 from dedl.data.table import Source, is_frame
 from dedl.data.timeline import TimeAxis
 from dedl.data.wanted import Wanted
-from dedl.errors import InputError, suggest
-from dedl.escape import csv_text
-from dedl.storage import write_text
+from dedl.errors import InputError, listed, suggest
 
 MAX_TIMES = 2_000_000
+MAX_VALUES = 20_000_000  # in the table that comes back
 
 Times = Source | Sequence[float] | Array
 
@@ -82,31 +80,26 @@ def checked_values(what: str, given: Mapping[str, float], names: Sequence[str]) 
     return values
 
 
-def solution_table(parts: Sequence[tuple[str, Array, Mapping[str, Array]]]) -> pd.DataFrame:
-    """From each experiment's label, times and columns. Labels appear if there are several."""
-    frames = [pd.DataFrame({"t": times, **columns}) for _, times, columns in parts]
-    if len(parts) > 1:
-        for frame, (label, _, _) in zip(frames, parts, strict=True):
-            frame.insert(frame.shape[1], "experiment", label, allow_duplicates=True)
-    return pd.concat(frames, ignore_index=True)
+def check_size(schedule: Dataset, columns: int) -> None:
+    rows = sum(len(series.times) for series in schedule.experiments)
+    if rows * columns > MAX_VALUES:
+        raise InputError(
+            f"--times: {rows:,} rows of {columns} columns are over the limit of {MAX_VALUES:,} "
+            "values. Ask for fewer times."
+        )
 
 
-def csv_of(table: pd.DataFrame) -> str:
-    safe = table.rename(columns=csv_text)
-    for i, dtype in enumerate(safe.dtypes):
-        if dtype.kind != "f":
-            safe.isetitem(i, safe.iloc[:, i].map(csv_text).to_numpy())
-    return safe.to_csv(index=False, lineterminator="\n")
-
-
-def write_csv(table: pd.DataFrame, path: Path) -> None:
-    write_text(path, csv_of(table))
-
-
-def blow_up_warning(times: Array, states: Array) -> str | None:
-    if np.isfinite(states).all():
+def blow_up_warning(times: Array, values: Array, names: Sequence[str] = ()) -> str | None:
+    """With the `names` of the columns, it tells one that has no value from a lost solution."""
+    if not (empty := ~np.isfinite(values)).any():
         return None
-    lost = times[np.isnan(states).any(axis=1)]
+    lost = times[empty.any(axis=1)]
+    if names and not empty.all(axis=1).any():
+        undefined = [name for name, gaps in zip(names, empty.T, strict=True) if gaps.any()]
+        return (
+            f"{listed(undefined)} cannot be computed in {len(lost)} row(s) from t = {lost[0]:g}, "
+            "and is empty there."
+        )
     return (
         f"The solution blows up or leaves the model's domain: {len(lost)} row(s) from "
         f"t = {lost[0]:g} are empty."
