@@ -48,6 +48,8 @@ def _check_shapes(outcome: Outcome, dataset: Dataset) -> None:
     else:
         inputs = np.zeros(len(field.inputs)) if field.inputs else None
         required.append((field(0.0, outcome.runs[0].initial, outcome.theta, inputs), (n,)))
+        if hasattr(field, "outside"):
+            field.outside(outcome.runs[0].states)
     for run, series in zip(outcome.runs, dataset.experiments, strict=True):
         rows = len(series.times)
         cells = rows, len(series.names)

@@ -4,10 +4,9 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
-from scipy.integrate import LSODA
 
 from dedl.arrays import Array
 from dedl.data.series import Series
@@ -243,7 +242,9 @@ class _Draws:
 
     def _solver(
         self, slope: Callable[..., Array], now: float, states: Array, stop: float, span: float
-    ) -> LSODA:
+    ) -> Any:
+        from scipy.integrate import LSODA  # only a network needs it, and it is slow to import
+
         reach = len(self.size) - 1
         return LSODA(
             slope, now, states.ravel(), stop, max_step=span / 100, rtol=1e-7,

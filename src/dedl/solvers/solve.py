@@ -4,7 +4,6 @@ import warnings
 from itertools import pairwise
 
 import numpy as np
-from scipy.integrate import ODEintWarning, odeint
 
 from dedl.arrays import Array
 from dedl.models.field import Field, Slope
@@ -87,6 +86,8 @@ def _slope(field: Field, theta: Array, origin: float, inputs: Inputs | Array | N
 def _integrate(
     slope: Slope, state: Array, outputs: Array, rtol: float, atol: Array | float, longest: float
 ) -> Array:
+    from scipy.integrate import ODEintWarning, odeint  # slow to import, and most runs need none
+
     with warnings.catch_warnings(record=True) as caught, np.errstate(all="ignore"):
         warnings.simplefilter("always", ODEintWarning)
         path, report = odeint(

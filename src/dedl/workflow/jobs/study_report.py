@@ -6,6 +6,7 @@ from typing import Any
 
 from dedl.api.request import Problem
 from dedl.results import summary
+from dedl.results.description import describe_model, model_sections
 from dedl.results.ensemble import combine
 from dedl.results.fit import Fit
 from dedl.results.settings import Settings
@@ -31,7 +32,7 @@ def run(spec: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
         study=spec["study"],
         sources=spec["sources"],
         settings=asdict(problem.settings),
-        model=problem.model,
+        model=problem.model and model_sections(describe_model(problem.model)),
         dataset=dataset,
         best=ensemble.best,
         members=members,
