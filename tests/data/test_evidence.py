@@ -129,6 +129,15 @@ CLEAR = {
         table("Date,Time,x", dated("%Y%m%d", MARCH, hours=2), dated("%H%M", MARCH, hours=2)), T
     ),
     "day and hour": (table("Day,Hour,x", N // 4, N % 4 * 6), N / 4),
+    "date and all the hours": (table("Date,Hours,x", dated("%F", MARCH, hours=2), T), T),
+    "day and all the hours": (table("Day,Hours,x", N // 4, 6 * N), 6 * N),
+    "date and a stopwatch": (
+        table("Date,Time,x", dated("%F", MARCH, hours=2), lambda i: f"{2 * i}:00:00"), T
+    ),
+    "one date and hours": (table("Date,Hours,x", ["2024-03-01"] * 12, T + 2), T + 2),
+    "hours beside a clock": (table("Time,Hours,x", dated("%H:%M", MARCH, hours=2), T), T),
+    "numbered dates": (table("DATE,TIME,x", N + 1, ["8:00"] * 12), N),
+    "mm.ss": (table("Time (mm.ss),x", lambda i: f"{i // 2}.{i % 2 * 3}0"), 30 * N),
     "year and week": (table("Year,Week,x", weeks("{0}"), weeks("{1}")), N),
     "year, month, day": (table("year,month,day,x", *[dated(f"%{c}", days=2) for c in "Ymd"]), T),
     # Elapsed times, clocks and dates
@@ -246,7 +255,7 @@ DOUBTFUL = {
     "two units": (table("Time (min),Time (h),x", 60 * T, T), 1, T),
     "first or named": (table("Generation,Hours,x", 3 * N + 2, T), 1, T),
     "second in another unit": (table("Minutes,Hours,x", 60 * T, T), 0, T),
-    "second disagrees": (table("t,Elapsed (h),x", N, T + N**2), 0, T + N**2),
+    "second disagrees": (table("t,Elapsed (h),x", N, T + N**2), 1, T + N**2),
     "counter and a nameless time": (table("No.,z,x", N + 1, T), 0, T),
     "hours within days": (table("Day,Time (h),x", N // 4, N % 4 * 6), 0, N / 4),
     "hours within dates": (
@@ -254,6 +263,9 @@ DOUBTFUL = {
     ),
     "clock without colons": (table("t,x", lambda i: 800 + i // 3 * 100 + i % 3 * 20), 1, 20 * N),
     "clock with a point": (table("t,x", lambda i: f"{9 + i // 2}.{i % 2 * 3}0"), 1, 30 * N),
+    "minutes with a point": (
+        table("t (min),x", lambda i: f"{i // 2}.{i % 2 * 3}0"), 1, 30 * N
+    ),
     "weeks without a header": (table("t,x", weeks("{}{:02}")), 1, N),
     "short dates": (table("t,x", dated("%y%m%d", days=2)), (1, 0), T),
     "year first": (table("t,x", dated("%y-%m-%d", days=2)), 0, T),
@@ -286,6 +298,10 @@ REFUSED = {
     ),
     "split into remarks": (table("t,x,comment", T, X, N % 3 * 25), "split at its comma"),
     "split past the header": (table("t,x", T, [f"{x:,}" for x in X]), "split at their commas"),
+    "split times": (table("t,x,y", N // 2, N % 2 * 5), "column 't'.*split at its comma"),
+    "results below": (PLAIN + "\nslope,offset\n1.02,0.3\n", "row 15.*Delete the row"),
+    "wordy summary": (table("Tube,t,x", N, T) + "Average of 12 samples,11,800\n", "summary"),
+    "ragged clocks": ("Day,Time,x\nThu,1088\nMon,9:04,886\nTue,9:05,736\n0", "row 2"),
     "growing thousands": ("t;x\n0;3\n1;20\n2;95\n3;1.050\n4;7.300\n", "ambiguous"),
     "summary by label": (table("Tube,t,x", N, T) + "Std. Dev.,7,580\n", "row 14.*summary"),
     "summary in remarks": (table("t,x,note", T, X, [""] * 12) + "11,834,average\n", "summary"),
@@ -355,6 +371,10 @@ WARNED = {
         table("t,x", lambda i: datetime(2024, 10, 27) + timedelta(hours=i - (i > 2))), "goes back"
     ),
     "weekdays": (table("Day,Time,x", dated("%a", days=1), lambda i: f"9:{i:02}"), "one day"),
+    "months by name": (
+        table("Year,Month,x", dated("%Y", days=62), dated("%b", days=62)), "part of the time"
+    ),
+    "dates with no year": (table("Date,x", dated("%m%d", days=2)), "as plain numbers"),
     "uneven clock": (table("t,x", 905 + 101 * N + 9 * (N % 3)), "--time-format clock"),
     "renamed replicates": (table("t,x,x.1", T, X), "not 'x.1'"),
     "means among replicates": (twice("Tube,t,x", ["a", "Mean"], 1), "summary"),

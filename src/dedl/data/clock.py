@@ -34,7 +34,7 @@ _STAMP = re.compile(
     r"(?: ?h(?:rs?)?| ?(?P<zone>z|(?-i:[A-Z]{1,4}[TZ])|(?:utc|gmt)?[+-]\d\d?(?::?\d\d)?|utc))?)?",
     re.IGNORECASE | re.ASCII,
 )
-_SPANS = {word: unit for word, unit in UNITS.items() if unit not in ("months", "years")}
+_SPANS = {word: unit for word, unit in UNITS.items() if LENGTHS[unit] <= LENGTHS["weeks"]}
 _SPAN = rf"(\d{{1,9}}(?:[.,]\d{{1,9}})?) ?({'|'.join(sorted(_SPANS, key=len)[::-1])}|m)(?![a-z])"
 _DURATION = re.compile(rf"-?(?:{_SPAN},? ?){{1,4}}", re.ASCII)
 _NUMBERED = re.compile(r"(day|week|hour) ?(-?\d{1,9}(?:\.\d{1,9})?)", re.ASCII)

@@ -96,6 +96,7 @@ def _readings(cells: Sequence[str], header: str) -> dict[str, list[str]]:
         "week": _all(_as_week, cells),
         "clock": _all(clock, cells),
     }
+    found["elapsed"] = found["mm:ss"] = found["clock"]
     return {form: recoded for form, recoded in found.items() if recoded}
 
 
@@ -116,12 +117,11 @@ def decode(
         return asked, cells
     readings = _readings(cells, header)
     if asked:
-        form = "clock" if asked in ("elapsed", "mm:ss") else asked
-        if form not in readings and not column.stamped:
+        if asked not in readings and not column.stamped:
             raise InputError(
                 f"{place(0)} and on: not every cell can be read with --time-format {asked}."
             )
-        return asked, readings.get(form, cells)
+        return asked, readings.get(asked, cells)
     if earlier == "number":
         return earlier, cells
     found = earlier if earlier in readings else _declared(column, cells, readings)
@@ -135,6 +135,7 @@ def _declared(column: Evidence, cells: Sequence[str], readings: dict[str, list[s
     said = {
         "week": column.time_unit == "weeks" or "yyww" in pattern,
         "month": column.time_unit == "months" or re.search(r"yymm\b", pattern),
+        "mm:ss": re.search(r"\bmm?[.,]?ss", pattern),
         "clock": re.search(r"h[.,]?mm", pattern) or words.says(column.name, words.WALL),
         "date": words.says(column.name, words.DATE) or re.search("yymmdd|ddmmyy|mmddyy", pattern),
     }
@@ -146,9 +147,10 @@ def _declared(column: Evidence, cells: Sequence[str], readings: dict[str, list[s
         return "date"
     if column.kind != "number" and "week" in readings:  # 2024-13 is no month
         return None if "month" in readings else "week"
-    padded = len({*map(len, cells)}) == 1 and len(cells[0]) in (4, 6) and cells[0].isdigit()
+    padded = len({*map(len, cells)}) == 1 and len(cells[0]) in (4, 6)
+    padded = padded and bool(re.fullmatch("[0-9]+", "".join(cells)))
     counts = padded and int(cells[-1]) - int(cells[0]) == len(cells) - 1  # 0001, 0002
-    if padded and not counts and not column.time_unit and min(cells)[0] == "0":
+    if padded and not (counts or column.time_unit or said["date"]) and min(cells)[0] == "0":
         forms = [form for form in ("clock", "date") if form in readings]
         return forms[0] if len(forms) == 1 and int(min(cells)) >= 100 else None
     return None
@@ -162,39 +164,43 @@ def _by_steps(
     remarks: Remarks,
 ) -> str | None:
     """Numbers that jump just where a year, a month or an hour ends are in doubt."""
-    if (
-        column.kind != "number"
-        or not readings
-        or column.time_unit in words.LENGTHS.keys() - {"days", "years"}
-    ):
-        return None
     numbers = np.unique(column.known)
-    if len(numbers) < 4 or _evenness(numbers) == 1:
+    if column.kind != "number" or len(numbers) < 4 or _evenness(numbers) == 1:
         return None
-    for form, recoded in readings.items():
+    dated = words.says(column.name, words.DATE)
+    by_unit = {"hours": ["elapsed"], "minutes": ["mm:ss"], None: ["date", "month", "week", "clock"]}
+    forms = by_unit.get(column.time_unit, ["date", "month", "week"])
+    for form in [form for form in forms if form in readings and not dated]:
         if form == "date" and _as_serial(cells[0]):
             continue
-        evenness = max(_evenness(times) for times in _times(recoded[:400]))
         doubt = (
-            f"{column.shown()} could be plain numbers, or {_DESCRIBED[form]}. Say which with "
-            f"--time-format number or --time-format {form}."
+            f"{column.shown()} could be plain numbers, or {_DESCRIBED.get(form, _CLOCKS)}. Say "
+            f"which with --time-format number or --time-format {form}."
         )
-        if evenness == 1 and len(numbers) > 4:
+        if len(numbers) > 4 and max(map(_evenness, _times(readings[form][:400]))) == 1:
             raise InputError(f"{place(0)} and on: {doubt}")
         # Six numbers in ten pass for a clock time, and fewer for a date.
         unround = len(np.unique(numbers % 100 if column.whole else np.round(numbers % 1, 6)))
         by_day = form == "clock" and 5 <= numbers[0] / (100 if column.whole else 1) < 24
-        if (by_day and unround > 9) or (form != "clock" and unround > 3 and np.ptp(numbers) > 60):
+        if (by_day and unround > 9) or (
+            form in _DESCRIBED and unround > 3 and np.ptp(numbers) > 60
+        ):
             remarks.warnings.append(f"Took the times as plain numbers, but {doubt}")
-            break
+            return None
+    counts_days, years = column.whole and numbers[0] < 100, 1000 < numbers[0] <= numbers[-1] < 2200
+    if dated and not counts_days and not (years and (not column.whole or numbers[0] > 1300)):
+        remarks.warnings.append(
+            f"Took {column.shown()} as plain numbers. If they are dates, write them as 2024-03-01; "
+            "if not, give --time-format number."
+        )
     return None
 
 
+_CLOCKS = "clock times without their colons"
 _DESCRIBED = {
     "date": "dates without their dashes",
     "month": "years and months",
     "week": "years and weeks",
-    "clock": "clock times without their colons",
 }
 
 
@@ -224,7 +230,8 @@ def calendar(parts: dict[str, np.ndarray], place: Place) -> list[str]:
             if "weeks" in at:
                 cells.append(f"{at['years']}-W{at['weeks']}")
             else:
-                cells.append(str(date(at["years"], at.get("months", 1), at.get("days", 1))))
+                month = at.get("months", 3 * at.get("quarters", 1) - 2)
+                cells.append(str(date(at["years"], month, at.get("days", 1))))
         except ValueError:
             raise InputError(f"{place(i)}: there is no such date. Correct it.") from None
     return cells

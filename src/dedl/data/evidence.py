@@ -159,6 +159,11 @@ class Evidence:
             return bool(len(self.known)) and not np.any(self.known % DAY)
         return self.whole and (self.time_unit == "days" or says(self.name, words.DATE))
 
+    @property
+    def one_day(self) -> int:
+        """In the terms of `values`, if it counts days."""
+        return DAY if self.stamped else 1
+
     def shown(self) -> str:
         cells = [cell[:24] for cell in self.table.columns[self.column][:3] if cell]
         return f"'{self.title[:60]}' ({', '.join(cells)}, ...)"

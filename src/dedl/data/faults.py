@@ -16,13 +16,14 @@ from dedl.data.table import SPLIT_REMEDY, Table
 from dedl.data.time_choice import own_times
 from dedl.errors import InputError
 
-_SUMMARY = words.AVERAGE | words.TOTAL | words.SPREAD
+_SUMMARY = words.AVERAGE | words.TOTAL | words.SPREAD | words.ASIDE
 _PLAIN_SUMMARY = (words.AVERAGE | words.TOTAL | {"std", "stdev", "deviation"}) - words.EXTREME
 
 
 def refuse_faults(table: Table, roles: Roles, remarks: Remarks) -> None:
     _repeated_header(table, roles)
     _summary_rows(table, roles, remarks)
+    _words_as_times(table, roles)
     _own_times(roles)
     if table.separator == "," and not table.decimal:
         _split_numbers(table, roles)
@@ -65,7 +66,11 @@ def _summary_rows(table: Table, roles: Roles, remarks: Remarks) -> None:
 
 
 def _names_summary(label: str) -> bool:
-    return label[:1].isalpha() and words.says_only(label, _SUMMARY, words.AROUND_SUMMARIES)
+    return (
+        label == "n"
+        or label[:1].isalpha()
+        and words.says_only(label, _SUMMARY, words.AROUND_SUMMARIES)
+    )
 
 
 def _has_values(table: Table, roles: Roles, row: int) -> bool:
@@ -77,6 +82,19 @@ def _out_of_order(table: Table, column: int, row: int) -> bool:
     """It is among the last rows, and its time does not follow the one above."""
     above, own = (meanings(table.columns[column][i]) for i in (row - 1, row))
     return row >= len(table) - 6 and bool(above and own) and min(own.values()) < min(above.values())
+
+
+def _words_as_times(table: Table, roles: Roles) -> None:
+    """Before the other columns are read, since the whole row is likely to be no data."""
+    column = roles.time[0]
+    cells = table.columns[column]
+    if roles.evidence[column].kind == "number" and re.search(r"[^\W\deE]", "".join(cells)):
+        for row, cell in enumerate(cells):
+            if cell[:1].isalpha() and not is_missing(cell):
+                raise InputError(
+                    f"{table.place(row, column)}: '{cell[:40]}' is not a time. Correct it, or "
+                    "delete the rows that are not data."
+                )
 
 
 def _own_times(roles: Roles) -> None:
@@ -142,6 +160,7 @@ def _split_row(left: Evidence, right: Evidence, spare: Evidence, used: list[int]
         _joins_as_thousands(left.values, heads, pieces, rows)
         or (beside and _are_decimals(pieces, left.values[rows]))
         or (beside and in_remarks and len({*pieces}) > 2)
+        or (left.timelike and not points and _even_when_joined(heads, tails, rows))
     )
     return int(left.rows[rows[0]]) if split else None
 
@@ -159,6 +178,14 @@ def _joins_as_thousands(
         return roughness(joined) < 0.7 * roughness(values)
     padded = any(piece[0] == "0" for piece in pieces)
     return padded and len({*pieces}) > 2 and _is_erratic(joined % 1000)
+
+
+def _even_when_joined(heads: Sequence[str], tails: Sequence[str], rows: list[int]) -> bool:
+    """As the times 0,0 0,5 1,0 1,5 are."""
+    if len(rows) < max(6, len(heads)) or len({*heads}) == len(heads) or "." in "".join(tails):
+        return False
+    steps = np.diff([float(f"{heads[i]}.{tails[i]}") for i in rows])
+    return bool(steps.min() > 0 and np.mean(np.abs(steps / steps[0] - 1) < 1e-6) > 0.9)
 
 
 def _are_decimals(pieces: list[str], heads: Array) -> bool:

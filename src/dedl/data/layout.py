@@ -116,7 +116,7 @@ def _block(
     start = (clean or body)[0].place
     above = [line for line in lines if line.place < start]
     under_units = bool(above) and _is_units(above[-1].cells)
-    last = max(column for column in numeric or [0] if column in body[-1].values or not column)
+    last = max(numeric & body[-1].values, default=0)
 
     def candidates() -> Iterator[tuple[_Line, int]]:
         yield from ((line, 2) for line in above)

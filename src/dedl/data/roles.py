@@ -273,6 +273,7 @@ def _as_states(claims: _Claims) -> dict[str, int]:
         if not column.name or column.kind != "number":
             return False
         counter = column.is_counter and column.counts_rows
+        counter = counter and (column.column < claims.time[0] or len(column.name) > 1)
         label = column.is_identity or words.says_only(column.name, words.REPLICATE)
         clock = column.timelike >= Timelike.PLAINLY and column.rises
         return not (counter or clock or (label and column.whole))

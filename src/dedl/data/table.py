@@ -128,8 +128,10 @@ def _width(grid: Grid, header: Row, rows: list[Row]) -> int:
     top, named = header[0], len(header[1])
     declared = max(named, grid.widths.get(top, 0)) if grid.separator != SPACES else named
     for place, cells in rows if grid.separator else ():
-        if grid.separator == SPACES and len(cells) != named:
+        if grid.separator == SPACES and len(cells) < named:
             remedy = "Write NA for a missing value, and put quotes around a name with spaces."
+        elif grid.separator == SPACES and len(cells) > named:
+            remedy = "Name every column, the rows' numbers too, and quote a cell that has spaces."
         elif len(cells) <= declared or not is_value(cells[declared]):
             continue
         elif grid.separator == "," and cells[declared].isdigit():

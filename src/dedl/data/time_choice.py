@@ -15,7 +15,7 @@ from dedl.errors import InputError
 
 # The next smaller part of a date or a time, and what it stays below.
 _FINER = {
-    "years": {"months": 13, "weeks": 54},
+    "years": {"quarters": 5, "months": 13, "weeks": 54},
     "months": {"days": 32},
     "weeks": {"days": 8},
     "days": {"hours": 24},
@@ -30,14 +30,34 @@ def choose_time(
     """Among the `free` columns: t, else time, else the `first`, unless the cells say otherwise."""
     usable = [x for x in free if x.timelike and x.kind not in ("word", "empty")]
     moving = [x for x in usable if x.varies] or usable
-    if named := [x for x in moving if x.timelike == Timelike.BY_NAME]:
-        return _among_named(named, measured)
     plain = [x for x in moving if x.timelike == Timelike.PLAINLY]
-    if not plain and (faulty := [x for x in free if x.timelike == Timelike.BY_NAME]):
+    faulty = [x for x in free if x.timelike == Timelike.BY_NAME]
+    if named := [x for x in moving if x.timelike == Timelike.BY_NAME]:
+        chosen = _among_named(named, measured)
+    elif faulty and not plain:
         return faulty[0]  # reading it names the cell at fault
-    chosen = _among_unnamed(plain or moving, first, free, remarks)
-    if chosen.kind == "number":
+    else:
+        chosen = _among_unnamed(plain or moving, first, free, remarks)
+    if len(with_parts(chosen, free)) == 1:
+        chosen = _against_rivals(chosen, [x for x in plain if x != chosen and x.rises])
+    if chosen.kind == "number" and chosen.timelike != Timelike.BY_NAME:
         remarks.notes.append(f"Took '{chosen.title}' as the time; --time chooses another column.")
+    return chosen
+
+
+def _against_rivals(chosen: Evidence, rivals: list[Evidence]) -> Evidence:
+    """Another column may tell the same time better, or show that a bare t is something else."""
+    for rival in [x for x in rivals if x.kind != "clock" or chosen.whole_days]:
+        steady = np.all(np.diff(rival.known) > 0)
+        if chosen.kind == "clock" and steady and np.any(np.diff(chosen.known) < 0):
+            return rival
+        coarse = chosen.whole_days and chosen.timelike != Timelike.BY_NAME
+        finer = len(np.unique(rival.known)) > len(np.unique(chosen.known))
+        if coarse and finer and keeps_step(rival.values, chosen.values, chosen.one_day):
+            return rival
+        bare = chosen.title == "t" and not chosen.unit and chosen.kind == rival.kind == "number"
+        if bare and steady and not keeps_step(chosen.values, rival.values):
+            raise _either(chosen, rival)
     return chosen
 
 
@@ -123,20 +143,24 @@ def _is_part(coarse: Evidence, fine: Evidence) -> bool:
     """`fine` counts on from where `coarse` leaves off."""
     if not len(fine.known) or fine.known.min() < 0 or says(fine.title, words.ELAPSED):
         return False
+    unit = "days" if coarse.whole_days else coarse.time_unit if coarse.whole else None
+    # From about 0, never going back, and with one midnight at most: it counts the whole time.
+    steps, days = np.diff(fine.known), np.ptp(coarse.known) if len(coarse.known) else 0
+    from_zero = len(steps) > 2 and steps.min() >= 0 and fine.known[0] <= np.median(steps)
+    if unit not in ("years", "months") and from_zero and days == coarse.one_day:
+        return False
     if _is_clock(fine):
         return coarse.whole_days and fine.known.max() <= DAY
     if fine.kind != "number" or fine.timelike == Timelike.BY_NAME or fine.unit:
         return False
-    unit = "days" if coarse.whole_days else coarse.time_unit if coarse.whole else None
     if fine.known.max() >= _FINER.get(unit or "", {}).get(fine.time_unit or "", 0):
         return False
-    if coarse.timelike == Timelike.BY_NAME or not fine.varies:
-        return unit in ("years", "months")
     if unit in ("years", "months"):
         return fine.whole and (unit == "months" or coarse.known.min() > 999)
-    # The same time in two units is no sum.
-    ratio = LENGTHS[unit or ""] / LENGTHS[fine.time_unit or ""]
-    return not np.allclose(coarse.values * ratio, fine.values, equal_nan=True) or not coarse.varies
+    if coarse.timelike == Timelike.BY_NAME or not (fine.varies and coarse.varies):
+        return False
+    ratio = LENGTHS[unit or ""] / LENGTHS[fine.time_unit or ""]  # one time in two units is no sum
+    return not np.allclose(coarse.values * ratio, fine.values, equal_nan=True)
 
 
 def _is_clock(column: Evidence) -> bool:

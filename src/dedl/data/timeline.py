@@ -152,13 +152,14 @@ class Timeline:
         for part in parts:
             read = self._column(part, None)[1]
             if not isinstance(read, Stamps):
-                if not part.time_unit:
+                unit = "days" if part.whole_days else part.time_unit
+                if not unit:
                     raise InputError(
                         f"'{part.title}' has no unit, so it cannot be added to the other part of "
                         f"the time. Write it in the header, as in '{part.name} (h)'."
                     )
-                seconds = np.clip(read, -1e9, 1e9) * LENGTHS[part.time_unit]
-                read = Stamps("duration", seconds, np.zeros(size), unit=part.time_unit)
+                seconds = np.clip(read, -1e9, 1e9) * LENGTHS[unit]
+                read = Stamps("duration", seconds, np.zeros(size), unit=unit)
             pieces.append(read)
         kinds = [piece.kind for piece in pieces]
         whole = np.sum([piece.whole for piece in pieces], axis=0)
@@ -263,7 +264,11 @@ class Timeline:
 
 
 def _continues_date(unit: str | None, dated: Mapping[str, Array]) -> bool:
-    following = {(): ["years"], ("years",): ["months", "weeks"], ("years", "months"): ["days"]}
+    following = {
+        (): ["years"],
+        ("years",): ["quarters", "months", "weeks"],
+        ("years", "months"): ["days"],
+    }
     return unit in following.get(tuple(dated), [])
 
 

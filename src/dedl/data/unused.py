@@ -26,14 +26,23 @@ def unused_columns(scene: Scene) -> Iterator[str]:
 
 
 def _days_by_name(scene: Scene, column: Evidence) -> Iterator[str]:
-    if scene.axis.kind == "clock" and len(scene.roles.time) == 1 and column.kind == "word":
-        cells = scene.table.sample(column.column)
-        named = all(re.fullmatch(WEEKDAY, cell.lower()) for cell in cells)
-        if (named or column.timelike >= Timelike.PLAINLY) and column.varies:
-            yield (
-                f"{column.shown()} was not used, so all rows count as one day. Replace it with "
-                "dates, or with day numbers under the header Day."
-            )
+    """Or months, where the time alone leaves them out."""
+    time = scene.roles.evidence[scene.roles.time[-1]]
+    if column.kind != "word" or len(scene.roles.time) > 1 or not column.varies:
+        return
+    weekdays = all(re.fullmatch(WEEKDAY, x.lower()) for x in scene.table.sample(column.column))
+    if scene.axis.kind == "clock" and (weekdays or column.timelike >= Timelike.PLAINLY):
+        yield (
+            f"{column.shown()} was not used, so all rows count as one day. Replace it with "
+            "dates, or with day numbers under the header Day."
+        )
+    elif time.whole and (
+        weekdays and time.time_unit == "weeks" or 0 < _grain(column) < _grain(time)
+    ):
+        yield (
+            f"{column.shown()} looks like a part of the time, and was not used: the time is "
+            f"'{time.title}' alone. Write it in numbers, or give dates."
+        )
 
 
 def _other_time(scene: Scene, column: Evidence) -> Iterator[str]:
@@ -98,6 +107,10 @@ def _agrees(scene: Scene, column: Evidence, times: Array, values: Array) -> bool
         cycles = values.max() <= 366 and np.any(np.diff(values) < 0)
         if _grain(column) > LENGTHS[scene.axis.unit] or cycles:
             return True  # the week, the month or the day of the month
+    own = LENGTHS.get(scene.axis.unit) or _grain(scene.roles.evidence[scene.roles.time[-1]])
+    rounded = column.whole and 0 < own < _grain(column) and len({*values}) < len({*times})
+    if rounded and np.ptp(values - times * own / _grain(column)) <= 1:
+        return True  # the day beside the hours
     return bool(np.ptp(values - times) <= 0.05 * np.ptp(times))
 
 

@@ -19,14 +19,21 @@ _SPELLINGS = {
     "days": "d day days dpi doy tag tage jour jours dia dias día días",
     "weeks": "wk wks week weeks epiweek yearweek kw woche wochen semaine semaines semana semanas",
     "months": "mo month months yearmonth monat monate mois mes meses",
+    "quarters": "qtr quarter quarters",
     "years": "yr yrs year years jahr jahre année año ano",
 }
 UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
-LENGTHS = {"milliseconds": 1e-3, **SECONDS_IN, "months": 2_629_800, "years": 31_557_600}
+LENGTHS = {
+    "milliseconds": 1e-3,
+    **SECONDS_IN,
+    "months": 2_629_800,
+    "quarters": 7_889_400,
+    "years": 31_557_600,
+}
 
 TIME = _listed(
-    "time times timepoint timestamp datetime elapsed runtime clock date zeit uhrzeit datum temps "
-    "tiempo fecha tempo tijd tid czas время дата 时间 時間 日期 日付 시간"
+    "time times timepoint timestamp datetime elapsed runtime duration clock date zeit uhrzeit "
+    "datum temps tiempo fecha tempo tijd tid czas время дата 时间 時間 日期 日付 시간"
 )
 DATE = _listed("date datum fecha дата 日期 日付")
 ELAPSED = _listed("elapsed duration since after post runtime relative rel stopwatch timer dauer")
@@ -61,7 +68,10 @@ SPREAD = _listed(
 DERIVED = _listed("fit fitted model predicted pred simulated residual residuals flag")
 EXTREME = _listed("min max minimum maximum")
 TOTAL = _listed("total totals subtotal sum summe gesamt") | EXTREME
-AROUND_SUMMARIES = _listed("grand overall all standard st of the value values column")
+ASIDE = _listed("count slope intercept")
+AROUND_SUMMARIES = _listed(
+    "grand overall all standard st of the value values column samples rows replicates data"
+)
 
 
 @lru_cache(20_000)
