@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
-from scipy.special import betaincc, chdtrc, ndtr, stdtrit
 
 from dedl.arrays import Array
 from dedl.estimation.fitted import Fitted
+from dedl.estimation.tails import beta_below, chi_square_above, normal_above, student_limit
 from dedl.problems.measurements import Column
 from dedl.problems.problem import LEAST_NOISE
 from dedl.solvers.descent import records
@@ -38,9 +38,8 @@ def pattern_chance(runs: list[Array]) -> float:
         energy = energy[np.argsort(frequency, kind="stable")]
     shares = np.cumsum(energy) / energy.sum()
     k = np.unique(np.maximum(n * 0.6 ** np.arange(1, np.log(n) / 0.5), 1).astype(int))
-    return min(
-        1.0, len(k) * float(betaincc(k / 2, (n - k) / 2, np.minimum(shares[k - 1], 1)).min())
-    )
+    chances = [beta_below((n - i) / 2, i / 2, 1 - float(shares[i - 1])) for i in k.tolist()]
+    return min(1.0, len(k) * min(chances))
 
 
 class Residuals:
@@ -94,7 +93,7 @@ class Residuals:
             if spare < 1:
                 continue
             # Each residual against the scatter of the others, which follows Student's t.
-            limit = stdtrit(spare, RARE / (2 * len(self._errors))) ** 2
+            limit = student_limit(spare, RARE / (2 * len(self._errors))) ** 2
             far = squares * spare > limit * (squares.sum() - squares)
             for row in rows[far & (squares > 9 * self._size_is_given(rows))]:
                 label = problem.experiments[problem.measurements.run[row]].label
@@ -108,7 +107,7 @@ class Residuals:
         """The columns that scatter more than their stated noise allows, and by what factor."""
         for column, rows in self._rows.items():
             total = np.sum(self.fitted.residuals[rows] ** 2)
-            unlikely = chdtrc(len(rows), total) < FALSE_ALARMS / len(self._rows)
+            unlikely = chi_square_above(len(rows), total) < FALSE_ALARMS / len(self._rows)
             if self._size_is_given(rows) and unlikely and total > 1.3 * len(rows):
                 yield column, float(np.sqrt(total / len(rows)))
 
@@ -122,7 +121,7 @@ class Residuals:
             if sizes[order[half:]].mean() < 2 * sizes[order[:half]].mean():
                 continue
             ranks = [np.argsort(np.argsort(x)) for x in (sizes, np.abs(self.fitted.means[rows]))]
-            if ndtr(-np.corrcoef(*ranks)[0, 1] * np.sqrt(len(rows) - 1)) < 5 * RARE / len(
+            if normal_above(np.corrcoef(*ranks)[0, 1] * np.sqrt(len(rows) - 1)) < 5 * RARE / len(
                 self._rows
             ):
                 yield column.name

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import stdtrit
 
 from dedl.arrays import Array
 from dedl.estimation.fitted import Fitted
+from dedl.estimation.tails import student_limit
 from dedl.solvers.descent import records
 
 SINGULAR = 1e-13  # an eigenvalue of the information, at unit diagonal, that is only rounding
@@ -33,7 +33,7 @@ class Uncertainty:
     @cached_property
     def quantile(self) -> Array:
         """Student's t for a 95% interval."""
-        return stdtrit(np.minimum(self.freedom, 1e9), 0.975)
+        return np.array([student_limit(freedom, 0.025) for freedom in self.freedom.tolist()])
 
 
 def assess(fitted: Fitted) -> Uncertainty:

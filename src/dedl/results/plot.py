@@ -136,7 +136,7 @@ def plot_starts(nlls: Array, path: Path | None = None) -> Figure:
         axes.locator_params(axis="x", integer=True)
         axes.set(xlabel="starts, from best to worst", ylabel="nll above the best")
         if path:
-            style.save_figure(sheet.figure, path)
+            style.save_figure(sheet.figure, path, dpi=120)
     return sheet.figure
 
 

@@ -55,8 +55,10 @@ def styled() -> Iterator[None]:
         yield
 
 
-def save_figure(figure: Figure, path: Path) -> None:
+def save_figure(figure: Figure, path: Path, dpi: int | None = None) -> None:
     """Write the file whole or not at all, and with no date in it, so that equal figures repeat."""
     undated = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}.get(path.suffix)
+    # Packing a PNG as tightly as by default takes as long as drawing it.
+    options: dict[str, Any] = {"pil_kwargs": {"compress_level": 2}} if path.suffix == ".png" else {}
     with styled(), replacing(path) as scratch:
-        figure.savefig(scratch, metadata=undated)
+        figure.savefig(scratch, metadata=undated, dpi=dpi, **options)
