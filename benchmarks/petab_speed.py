@@ -105,10 +105,17 @@ def our_race(path, target, seconds):
     return {"hits": hits, "seconds": spent, "best": min([np.inf, *(value for value, _ in rounds)])}
 
 
-def race(path, best, options):
+def peer_race(path, best, options):
+    kept = options.peer / f"race-{path.stem}-{options.seconds}.json"
+    if options.reuse and kept.is_file():
+        return json.loads(kept.read_text())
     limits = "--target", best + NEAR, "--seconds", options.seconds, "--successes", SUCCESSES
-    peer = ask_peer(options.peer, "search", path, *limits)
-    own = our_race(path, best + NEAR, options.seconds)
+    kept.write_text(json.dumps(result := ask_peer(options.peer, "search", path, *limits)))
+    return result
+
+
+def race(path, best, options):
+    peer, own = peer_race(path, best, options), our_race(path, best + NEAR, options.seconds)
     line = "  ".join(
         f"{side} {x['hits']} in {x['seconds']:5.1f} s (best {x['best'] - best:+9.2f})"
         for side, x in {"pyPESTO": peer, "dedl": own}.items()
@@ -140,6 +147,7 @@ def main():
     parser.add_argument("problems", nargs="*", help="the beginnings of names (default: all)")
     parser.add_argument("--peer", type=Path)
     parser.add_argument("--seconds", type=int, default=60, help="for each side of each race")
+    parser.add_argument("--reuse", action="store_true", help="the peer's last race, while tuning")
     parser.add_argument("--starts", type=int)
     parser.add_argument("--seed", type=int, default=0, help="of a blind fit")
     options, folder, ratios = parser.parse_args(), folder_of("petab_problems"), []

@@ -68,7 +68,7 @@ def test_more_starts_and_profiles_keep_the_batches_that_are_done(folder):
     before = stamps(folder)
     _, result = run(folder, starts=4, profile=True)
     assert before.items() < stamps(folder).items() and set(stamps(folder)) == {"1-2", "3-4"}
-    assert result["details"]["starts"] == 4 and result["details"]["intervals"] == "profile"
+    assert result["starts"] == len(result["start_values"]) == 4
     assert len(list(folder.glob("**/a/profiles/*/*.npz"))) == 2
     assert_like_the_command(result, folder)
 
@@ -89,6 +89,7 @@ def test_on_slurm(request, folder):
     if not request.config.getoption("--cluster"):
         pytest.skip("run ./check --cluster")
     inside = [ROOT / "scripts/one-node-slurm"]
-    said, result = run(folder, *SLURM, inside=inside, starts=10, profile=True)
-    assert said.count("submitted with SLURM jobid") == 5 + 2 + 1
+    _, result = run(folder, *SLURM, inside=inside, starts=10, profile=True)
+    (log,) = folder.glob(".snakemake/log/*.log")
+    assert log.read_text().count("submitted with SLURM jobid") == 5 + 2 + 1
     assert_like_the_command(result, folder)

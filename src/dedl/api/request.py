@@ -1,7 +1,7 @@
 """A fit that has been asked for: its model, its data and its settings, all checked."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -118,7 +118,11 @@ def _petab_estimation(problem: PetabProblem, name: str, settings: Settings) -> P
         low, high = problem.model.ranges[key]
         if not low - 1e-6 * abs(low) <= value <= high + 1e-6 * abs(high):
             raise problem.rows[key].fault("nominalValue", f"it is not in [{low:g}, {high:g}].")
-    return Problem(problem.model, problem.dataset, settings, name, guess)
+    dataset = problem.dataset
+    if guess:
+        note = "The first start was the nominal values. Only more, with --starts, look elsewhere."
+        dataset = replace(dataset, notes=(*dataset.notes, note))
+    return Problem(problem.model, dataset, settings, name, guess)
 
 
 def obstacle(model: Model, dataset: Dataset | None = None) -> str | None:
