@@ -9,20 +9,17 @@ import time
 import tracemalloc
 import warnings
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
-from dedl.estimation.study import Study
 from scipy.integrate import odeint
 from scipy.optimize import least_squares
 
 from dedl.data.noise import add_noise
 from dedl.data.series import Series
-from dedl.estimation.estimate import estimate
-from dedl.estimation.starts import draw_starts
+from dedl.estimation.estimate import begin_search, estimate
 from dedl.models.file import read_model
 from dedl.models.model import Model
-from dedl.solvers.collocation.steps import step_named
+from dedl.problems.coordinates import Coordinates
 from dedl.solvers.solve import solve
 from dedl.workflow.reproduction.information import cramer_rao
 
@@ -45,6 +42,9 @@ class System:
         pairs = zip(self.model.ranges, self.truth, strict=True)
         ranges = {name: (value / factor, value * factor) for name, value in pairs}
         return replace(self.model, parameters={**self.model.parameters, **ranges})
+
+    def named(self, theta):
+        return dict(zip(self.model.ranges, theta, strict=True))
 
     def far_start(self, seed):
         return self.truth * 10 ** np.random.default_rng([seed, 1]).uniform(-1, 1, len(self.truth))
@@ -110,8 +110,9 @@ def starts(seeds):
         model, found, seconds = system.widened(20), 0, []
         for seed in seeds:
             data = [system.series(seed)]
-            optimum = estimate(model, data, start=system.truth, starts=1)
-            fit, took = timed(estimate, model, data, start=system.far_start(seed), starts=1)
+            optimum = estimate(model, data, guess=system.named(system.truth), starts=1)
+            guess = system.named(system.far_start(seed))
+            fit, took = timed(estimate, model, data, guess=guess, starts=1)
             stderr = np.array([one.stderr for one in optimum.parameters.values()])
             near_truth = np.all(np.abs(fit.theta - system.truth) < 5 * stderr)
             found += (
@@ -164,18 +165,21 @@ def shoot(name, system, model, series, guesses, unpack=PEERS["tuned"]):
 def race(name, system, model, count, seed):
     """Our SSE over SciPy's, and the times of ours and of each peer, from the same starts."""
     series, rng = system.series(seed), np.random.default_rng([seed, 1])
-    study = Study(model, (series,), True, step_named())
-    first = study.coordinates.spread(rng.random(len(system.truth)), depth=0)
-    guesses = [start.theta for start in islice(draw_starts(study, seed, first), count)]
+    lower, upper = np.array(list(model.ranges.values())).T
+    guess = system.named(Coordinates.of(lower, upper).spread(rng.random(len(lower)), depth=0))
+    search = begin_search(model, [series], "equal", [seed], guess=guess)
+    outward = search.landscape.problem.coordinates.outward
+    guesses = [outward(search.start_at(i))[: len(lower)].clip(lower, upper) for i in range(count)]
     ours, seconds = timed(
-        estimate, model, [series], weights="equal", seed=seed, start=first, starts=count
+        estimate, model, [series], weights="equal", seed=seed, guess=guess, starts=count, cores=1
     )
     peers = [timed(shoot, name, system, model, series, guesses, way) for way in PEERS.values()]
     return ours.sse / (2 * peers[0][0].cost), seconds, *(took for _, took in peers)
 
 
 def speed(seeds):
-    """Interleaved. Only runs that agree are timed. By default `estimate` makes three starts."""
+    """Interleaved. Only runs that agree are timed."""
+    ratios = []
     for name in ("fitzhugh_nagumo", "enzyme"):
         system = builtin(name)
         for label, model in {"paper's ranges": system.model, "tenfold": system.widened(10)}.items():
@@ -184,8 +188,9 @@ def speed(seeds):
                 runs = np.array([race(name, system, model, count, seed) for seed in seeds])
                 excess = runs[:, 0] - 1
                 ours, *theirs = runs[np.abs(excess) < 1e-5, 1:].mean(axis=0)
+                ratios.append(np.array(theirs) / ours)
                 print(
-                    f"{name}, {label}, {count} start(s): ours {ours:.3f} s",
+                    f"{name}, {label}, {count} start(s): ours {ours:.4f} s",
                     *(
                         f"{k} {t:.3f} s ({t / ours:.1f}x)"
                         for k, t in zip(PEERS, theirs, strict=True)
@@ -194,6 +199,8 @@ def speed(seeds):
                     sep="; ",
                     flush=True,
                 )
+    for peer, each in zip([*PEERS, "both"], [*np.transpose(ratios), np.ravel(ratios)], strict=True):
+        print(f"{peer}: geometric mean {np.exp(np.log(each).mean()):.1f}x, least {each.min():.1f}x")
 
 
 def chaos(seeds):

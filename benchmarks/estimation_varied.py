@@ -60,6 +60,9 @@ CASES = {
         *ROBERTSON, [1, 0, 0], np.geomspace(0.4, 4e4, 20), 0.01, ("b",), width=100),
     "van der Pol, stiff": Case(
         {"x": "mu*(x - x^3/3 - y)", "y": "k*x"}, dict(mu=50, k=0.02), [2, 0], even(250, 300)),
+    "Oregonator": Case(
+        {"x": "s*(y + x*(1 - q*x - y))", "y": "(z - (1 + x)*y)/s", "z": "w*(x - z)"},
+        dict(s=77.27, q=8.375e-6, w=0.161), [1, 2, 3], even(360, 181), 0.02, width=10),
     "epidemic in a million": Case(
         {"S": "-b*S*I", "E": "b*S*I - s*E", "I": "s*E - g*I"}, dict(b=6e-7, s=0.3, g=0.2),
         [1e6, 0, 2], even(160, 54, 1), hidden=("S", "E"), ranges={"b": (0.0, 1e-3)}),
@@ -156,7 +159,7 @@ def main():
         for seed in range(arguments.first_seed, arguments.first_seed + arguments.seeds):
             model, series = build(case, np.random.default_rng(seed))
             began = time.process_time()
-            outcome = estimate(model, [series], weights="equal", seed=seed)
+            outcome = estimate(model, [series], weights="equal", seed=seed, cores=1)
             seconds.append(time.process_time() - began)
             ratio = outcome.sse / reference_sse(case, model, series)
             if outcome.converged and ratio < 1.001:

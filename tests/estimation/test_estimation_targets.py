@@ -38,7 +38,7 @@ def test_one_start_up_to_ten_times_off_is_enough(name):
     system = builtin(name)
     for seed in SEEDS[:2]:
         data, start = [system.series(seed)], system.far_start(seed)
-        guess = dict(zip(system.model.ranges, start, strict=True))
+        guess = system.named(start)
         fit = estimate(system.widened(20), data, guess=guess, starts=1)
         assert fit.converged
         assert np.all(

@@ -13,6 +13,7 @@ from dedl.solvers.descent.landscape import MOST_STEPS, Accuracy, Descender, Land
 ROUGH = Accuracy(tolerance=3e-4, enough=0.01, iterations=200, depth=1e-3)
 CLOSE = Accuracy(tolerance=1e-5, enough=2e-4, iterations=400)
 PROMISING = 12.0  # log-likelihood behind the best, within which a descent is finished
+CHAOTIC = 1e5  # a relative change of the solution, over that of the parameter which causes it
 GROWTH = 3.0  # of the horizon, from one stage to the next
 
 
@@ -43,15 +44,20 @@ class Descents:
         solved = np.flatnonzero(landscape.roles == records.SOLVED_NOISE_FACTOR)
         self._can_pool = len(solved) > 1 and not any(problem.unknowns[u].source for u in solved)
 
-    def tolerance(self, descender: Descender, error: float) -> float:
-        """The solver's, for about this `error` in log-likelihood at the last point evaluated."""
+    def _strength(self, descender: Descender) -> float:
+        """The length of the data in units of their noise, at the last point evaluated."""
         ratios = self._signal / np.where(self._by_size, descender.memory.sizes, 1.0)
-        strength = np.sqrt(ratios @ ratios)
-        return (
-            float(np.clip(error / strength, 1e-12, CLOSE.tolerance))
-            if strength > 0
-            else CLOSE.tolerance
-        )
+        return float(np.sqrt(ratios @ ratios))
+
+    def tolerance(self, descender: Descender, error: float) -> float:
+        """The solver's, for about this `error` in log-likelihood."""
+        strength = self._strength(descender)
+        return min(max(error / strength, 1e-12), CLOSE.tolerance) if strength > 0 else CLOSE.tolerance
+
+    def is_chaotic(self, descender: Descender, found: Optimum) -> bool:
+        """Whether the solution magnifies a change so much that no descent can find its way."""
+        firmest = found.firmness[self.landscape.searched].max(initial=0.0)
+        return bool(firmest > 1e12 and firmest > (CHAOTIC * self._strength(descender)) ** 2)
 
     @cached_property
     def _horizons(self) -> list[float]:
@@ -80,7 +86,11 @@ class Descents:
             phi = descender.descend(
                 phi, early, horizon=horizon, pooled=pooled, resets_noise=True
             ).phi
-        found = descender.descend(phi, rough, resets_noise=True, target=target)
+        found = descender.descend(phi, replace(rough, iterations=3), resets_noise=True)
+        if found.value == np.inf or self.is_chaotic(descender, found):
+            return found
+        if found.status != records.SETTLED:
+            found = descender.descend(found.phi, rough, target=target)
         tolerance = rough.tolerance
         for _ in range(4):
             wanted = self.tolerance(descender, 3e-3) if found.value < np.inf else np.inf

@@ -18,6 +18,7 @@ SETTLED = 2e-3  # the gain that a further step may still promise
 LARGEST_GAP = 0.05  # which bounds how far the solver's error can move an estimate, in its own error
 CHECK_STEPS = 300
 MOST_HELD = 12
+AMPLE_WORK = 3e8
 
 Hold = Callable[[int, float, Any], tuple[float, Any]]
 """(unknown, its phi, where to set out from or None) -> the least objective, and where that is."""
@@ -73,12 +74,14 @@ def deviations(problem: Problem, means: Array, sizes: Array) -> Array:
 def polish(descents: Descents, descender: Descender, rough: Optimum) -> Fitted | None:
     """None if the accurate solution does not exist there."""
     problem = descender.landscape.problem
-    descender.evaluate(rough.phi, CLOSE)
+    chaotic = descents.is_chaotic(descender, descender.evaluate(rough.phi, CLOSE))
     descender.solver.sizes[:] = np.nan_to_num(descender.solver.peaks)
     accuracy = replace(FINAL, tolerance=descents.tolerance(descender, 1e-5))
+    if chaotic:  # it may be near an optimum, which a few accurate steps then reach
+        accuracy = replace(accuracy, tolerance=1e-12, iterations=10)
     optimum, fitted = rough, None
     while True:
-        optimum, settled = _settle(descender, optimum.phi, accuracy)
+        optimum, settled = _settle(descender, optimum.phi, accuracy, kinked=not chaotic)
         if optimum.value == np.inf:
             break
         # Another method where the problem is not stiff, short steps, and a tighter tolerance.
@@ -105,16 +108,17 @@ def polish(descents: Descents, descender: Descender, rough: Optimum) -> Fitted |
     return fitted
 
 
-def _settle(descender: Descender, phi: Array, accuracy: Accuracy) -> tuple[Optimum, bool]:
+def _settle(descender: Descender, phi: Array, accuracy: Accuracy, kinked: bool) -> tuple[Optimum, bool]:
     """The optimum may lie on a kink, as when a switch falls on a sample. Each step crosses it.
 
     So where steps stall, hold one unknown at a time. If none of that gains, the optimum stands.
     """
     best = descender.descend(phi, accuracy, radius=0.1)
     brief = replace(accuracy, iterations=30, enough=1e-7)
+    descender.solver.work = 0
     for _ in range(4):
-        if best.promise < SETTLED or best.value == np.inf:
-            return best, True
+        if best.promise < SETTLED or not kinked or best.value == np.inf or descender.solver.work > AMPLE_WORK:
+            return best, best.promise < SETTLED
         before, searched = best.value, descender.landscape.searched
         pull = np.abs(descender.memory.here.gradient[searched]) / np.sqrt(
             best.firmness[searched] + 1

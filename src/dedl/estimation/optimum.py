@@ -101,7 +101,7 @@ def _collocate(search: Search, count: int | None, scheme: str | None) -> Best | 
         if check and check.converged:
             return None
     fitted = tracking.polished()
-    if fitted is None or (not fitted.converged and search.best.value < np.inf):
+    if not fitted.converged and search.best.value < np.inf:
         return None
     if fitted.optimum.value > search.best.value + 10:
         return None

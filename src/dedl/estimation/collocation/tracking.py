@@ -104,7 +104,7 @@ class Tracking:
     def _value(self, fit: Fit) -> float:
         return (deviance(self.study, fit) + self.study.total * np.log(2 * np.pi)) / 2
 
-    def polished(self) -> Fitted | None:
+    def polished(self) -> Fitted:
         polished = polish(self.study, self._best)
         fit, phi, descender = (
             polished.fit,
@@ -112,8 +112,6 @@ class Tracking:
             Descender(self._search.landscape),
         )
         binding = self._load(descender, fit, phi)
-        if binding is None:
-            return None
         optimum = descender.weigh(phi)[0]
         means, sizes = descender.memory.means.copy(), descender.memory.sizes.copy()
 
@@ -140,17 +138,24 @@ class Tracking:
             binding,
         )
 
-    def _load(self, descender: Descender, fit: Fit, phi: Array) -> Array | None:
+    def _load(self, descender: Descender, fit: Fit, phi: Array) -> Array:
         """Give the solver these states and their derivatives, and return the further information.
 
         Chaos can fix one combination of the unknowns so sharply that rounding hides the others.
         More slack blunts that one, and cannot make anything look determined that is not.
         """
         problem, study, slackened, reach = self.problem, self.study, fit.problem, fit.reach
+        measured, plan, solver = problem.measurements, descender.landscape.plan, descender.solver
+        binding = np.zeros((len(phi), len(phi)))
+        for run, (track, states) in enumerate(
+            zip(slackened.tracks, fit.at.point.states, strict=True)
+        ):
+            own = measured.run == run
+            solver.outputs[own] = (track.sampler @ states)[measured.row[own], measured.place[own]]
         while True:
             equations = NormalEquations(slackened, slackened.evaluate(fit.at.point))
             if (whole := _information(equations)) is None:
-                return None
+                return binding
             size = np.sqrt(whole.diagonal()) + 1e-300
             if (
                 np.linalg.cond(whole / np.outer(size, size)) < WORST_CONDITION
@@ -160,7 +165,6 @@ class Tracking:
             slackened, reach = replace(slackened, slack=100 * slackened.slack), reach / 100
         # By the problem's coordinates, where collocation takes initial states as they are.
         turn = problem.coordinates.stretch(phi)[problem.reported] / study.stretch(fit.unknowns)
-        measured, plan, solver = problem.measurements, descender.landscape.plan, descender.solver
         forward = plan.runs[plan.runs[:, records.BACKWARD] == 0]
         for run, (system, places) in enumerate(
             zip(equations.systems, equations.places, strict=True)
@@ -171,7 +175,6 @@ class Tracking:
                 fit.at.point.states[run],
             )
             cells = measured.row[own], measured.place[own]
-            solver.outputs[own] = (track.sampler @ states)[cells]
             responses = system.responses[:, 1:].reshape(len(states), -1)
             slopes = (track.sampler @ responses).reshape(*track.seen.shape, -1)[cells] * turn[
                 places[1:] - 1
@@ -180,7 +183,6 @@ class Tracking:
             directions = plan.seed_unknown[first : first + forward[run, records.DIRECTIONS]]
             columns = np.searchsorted(problem.reported[places[1:] - 1], directions)
             solver.gradients[own, : len(directions)] = slopes[:, columns]
-        binding = np.zeros((len(phi), len(phi)))
         defects = whole - equations.information_by_state().sum(axis=0)
         binding[np.ix_(problem.reported, problem.reported)] = defects * np.outer(turn, turn)
         return binding
