@@ -52,7 +52,9 @@ class Descents:
     def tolerance(self, descender: Descender, error: float) -> float:
         """The solver's, for about this `error` in log-likelihood."""
         strength = self._strength(descender)
-        return min(max(error / strength, 1e-12), CLOSE.tolerance) if strength > 0 else CLOSE.tolerance
+        return (
+            min(max(error / strength, 1e-12), CLOSE.tolerance) if strength > 0 else CLOSE.tolerance
+        )
 
     def is_chaotic(self, descender: Descender, found: Optimum) -> bool:
         """Whether the solution magnifies a change so much that no descent can find its way."""
@@ -86,7 +88,7 @@ class Descents:
             phi = descender.descend(
                 phi, early, horizon=horizon, pooled=pooled, resets_noise=True
             ).phi
-        found = descender.descend(phi, replace(rough, iterations=3), resets_noise=True)
+        found = descender.descend(phi, replace(rough, iterations=4), resets_noise=True)
         if found.value == np.inf or self.is_chaotic(descender, found):
             return found
         if found.status != records.SETTLED:

@@ -61,13 +61,15 @@ def _valley_bends(fitted: Fitted, found: Uncertainty, drawn: Array, moving: Arra
     coordinates, phi = fitted.problem.coordinates, fitted.optimum.phi
     if np.all((found.stderr / coordinates.stretch(phi))[moving] < LINEAR):
         return False
-    accuracy, misses = replace(CLOSE, most_steps=20 * fitted.optimum.steps + 1000), 0
+    accuracy, lead = replace(CLOSE, most_steps=20 * fitted.optimum.steps + 1000), 0
     for values in drawn[:PROBES]:
         means = fitted.descender.means_at(coordinates.inward(values), accuracy)
         shift = (means - fitted.means) / np.maximum(fitted.deviations * found.inflation, 1e-300)
         step = values - found.values
-        misses += not shift @ shift < 2 * step @ found.information @ step + 2
-    return misses > PROBES // 3
+        lead += -1 if shift @ shift < 1.5 * step @ found.information @ step + 1 else 1
+        if abs(lead) == 2:
+            break
+    return lead >= 0
 
 
 def _from_refits(

@@ -59,7 +59,7 @@ def estimate(
     best = find_best(search, starts, scheme, report)
     fitted, evidence, problem = best.fitted, best.evidence, search.landscape.problem
     report("working out the intervals", 0.87)
-    if fitted.tracked is None:
+    if fitted.tracked is None and not fitted.descender.holds(fitted.optimum.phi):
         fitted.descender.evaluate(fitted.optimum.phi, fitted.accuracy)
     found = assess(fitted)
     solved_means = fitted.means

@@ -108,7 +108,9 @@ def polish(descents: Descents, descender: Descender, rough: Optimum) -> Fitted |
     return fitted
 
 
-def _settle(descender: Descender, phi: Array, accuracy: Accuracy, kinked: bool) -> tuple[Optimum, bool]:
+def _settle(
+    descender: Descender, phi: Array, accuracy: Accuracy, kinked: bool
+) -> tuple[Optimum, bool]:
     """The optimum may lie on a kink, as when a switch falls on a sample. Each step crosses it.
 
     So where steps stall, hold one unknown at a time. If none of that gains, the optimum stands.
@@ -117,7 +119,12 @@ def _settle(descender: Descender, phi: Array, accuracy: Accuracy, kinked: bool) 
     brief = replace(accuracy, iterations=30, enough=1e-7)
     descender.solver.work = 0
     for _ in range(4):
-        if best.promise < SETTLED or not kinked or best.value == np.inf or descender.solver.work > AMPLE_WORK:
+        if (
+            best.promise < SETTLED
+            or not kinked
+            or best.value == np.inf
+            or descender.solver.work > AMPLE_WORK
+        ):
             return best, best.promise < SETTLED
         before, searched = best.value, descender.landscape.searched
         pull = np.abs(descender.memory.here.gradient[searched]) / np.sqrt(

@@ -1,6 +1,6 @@
 """Find a problem's best fit: by solving from many starts, and by collocation where that fails."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -58,9 +58,8 @@ def find_best(search: Search, count: int | None, scheme: str | None, progress: P
                     _judged(search, polish(search.descents, search.descender, search.best)) or best
                 )
         if best:
-            best = Best(
-                best.fitted, best.residuals, Evidence.of(search, best.fitted, best.residuals)
-            )
+            if best.evidence.tried < len(search.attempts):
+                best = replace(best, evidence=Evidence.of(search, best.fitted, best.residuals))
             if finished or best.evidence.is_enough:
                 return best
         elif last_resort:

@@ -17,8 +17,10 @@ RARE = 1e-4  # and that it sets off any other warning
 
 
 def _cosine_energies(run: Array) -> Array:
-    n = len(run)
-    spectrum = np.fft.rfft(run, 2 * n)[:n] * np.exp(-0.5j * np.pi / n * np.arange(n))
+    """A long run loses its last few values, for a length that is quick to transform."""
+    unit = 1 << max(len(run).bit_length() - 5, 0) if len(run) > 200 else 1
+    n = len(run) // unit * unit
+    spectrum = np.fft.rfft(run[:n], 2 * n)[:n] * np.exp(-0.5j * np.pi / n * np.arange(n))
     energies = spectrum.real**2 * 2 / n
     energies[0] /= 2
     return energies
@@ -29,7 +31,8 @@ def pattern_chance(runs: list[Array]) -> float:
 
     Of white noise's energy, the share in the k slowest of n cosines is Beta(k/2, (n - k)/2).
     """
-    energy = np.concatenate([_cosine_energies(run) for run in runs])
+    runs = [_cosine_energies(run) for run in runs]
+    energy = np.concatenate(runs)
     n = len(energy)
     if n < 4 or not energy.any():
         return 1.0

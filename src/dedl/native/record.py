@@ -1,12 +1,15 @@
 """Records: objects whose fields Python and machine code both read and write."""
 
 import ctypes
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, get_args
 
 import numpy as np
 
 from dedl.arrays import Array
+from dedl.native.kernel import LANES, padded
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,7 @@ Floats = Annotated[Array, Shape("float64", 1)]
 FloatRows = Annotated[Array, Shape("float64", 2)]
 Integers = Annotated[Array, Shape("int64", 1)]
 IntegerRows = Annotated[Array, Shape("int64", 2)]
+Zeros = Mapping[tuple[str, ...], int | tuple[int, int]]
 
 
 class Record:
@@ -41,18 +45,41 @@ class Record:
             cls.layout[name] = cls.words, kind
             cls.words += 1 + (kind.axes if isinstance(kind, Shape) else 0)
 
-    def __init__(self, **fields: Any) -> None:
+    def __init__(self, zeros: Zeros | None = None, /, **fields: Any) -> None:
+        """`zeros` gives the shapes of arrays that start at zero. They share one allocation."""
         table = (ctypes.c_int64 * self.words)()
         floats = (ctypes.c_double * self.words).from_buffer(table)
         vars(self).update(_tables={int: table, float: floats}, address=ctypes.addressof(table))
+        if zeros:
+            self._allocate(zeros)
         for name, value in fields.items():
             setattr(self, name, value)
 
+    def _allocate(self, zeros: Zeros) -> None:
+        shapes = {names: x if isinstance(x, tuple) else (x,) for names, x in zeros.items()}
+        sizes = {names: padded(math.prod(shape)) for names, shape in shapes.items()}
+        pool = np.zeros(sum(len(names) * size for names, size in sizes.items()) + LANES)
+        start = pool.ctypes.data
+        words, address = [0] * self.words, start + -start % (8 * LANES)
+        for names, shape in shapes.items():
+            for name in names:
+                word = self.layout[name][0]
+                words[word : word + 1 + len(shape)] = address, *shape
+                address += 8 * sizes[names]
+        self._tables[int][:] = words
+        vars(self).update(_pool=pool, _pool_address=start)
+
     def __getattr__(self, name: str) -> Any:
         word, kind = self.layout.get(name, (0, None))
-        if kind not in (int, float):
+        if kind in (int, float):
+            return self._tables[kind][word]
+        if not isinstance(kind, Shape):
             raise AttributeError(name)
-        return self._tables[kind][word]
+        address, *shape = self._tables[int][word : word + 1 + kind.axes]
+        view = vars(self)[name] = np.ndarray(
+            shape, kind.dtype, self._pool, address - self._pool_address
+        )
+        return view
 
     def __setattr__(self, name: str, value: Any) -> None:
         word, kind = self.layout[name]

@@ -98,14 +98,14 @@ def _forecast_model(
     start = fitted.t0 if initial is None else times[0]
     free = [model.states.index(state) for state in model.free_states]
     theta = outcome.theta if fitted.theta is None else fitted.theta
-    values = Solution(model, series, start=start, initial=given)([*theta, *fitted.initial[free]])
+    values = Solution(model, series, origin=fitted.t0, start=start, initial=given)([*theta, *fitted.initial[free]])
     values[np.isinf(values)] = np.nan
     thetas = outcome.theta_draws if fitted.theta is None else fitted.theta_draws
     if not band or thetas is None:
         return Forecast(values[position])
     starts = fitted.initial if fitted.initial_draws is None else fitted.initial_draws
     draws = np.c_[thetas, np.broadcast_to(starts, (len(thetas), len(fitted.initial)))[:, free]]
-    solution = Solution(model, series, start=start, initial=given, tolerance=1e-7)
+    solution = Solution(model, series, origin=fitted.t0, start=start, initial=given, tolerance=1e-7)
     solution([*theta, *fitted.initial[free]])
     # Only the draws nearest to each edge are kept, so that memory does not grow as times by draws.
     rank = 0.025 * (len(draws) + 1) - 1

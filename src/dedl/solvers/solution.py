@@ -38,8 +38,9 @@ def at_times(series: Series, times: Array) -> Series:
 class Solution:
     """Called with values of `model.ranges` and then `model.free_states`, it gives (T, columns).
 
-    `columns` are expressions, by default `model.outputs`, at `series.times`. The experiment starts
-    at `start`, by default its own time, where `initial` replaces the model's values of any states
+    `columns` are expressions, by default `model.outputs`, at `series.times`. The experiment begins
+    at `origin`, by default its own time. The solution starts then, or else at `start`, where
+    `initial` replaces the model's values of any states
     and conditions. Rows past a point where the solution blows up or leaves its domain are NaN.
     """
 
@@ -49,6 +50,7 @@ class Solution:
         series: Series,
         columns: Sequence[str] | None = None,
         *,
+        origin: float | None = None,
         start: float | None = None,
         initial: Mapping[str, float] | None = None,
         tolerance: float = 1e-10,
@@ -57,8 +59,9 @@ class Solution:
         self._shape = len(series.times), len(columns)
         places = np.arange(np.prod(self._shape)).reshape(self._shape)
         unknowns = range(len(model.ranges) + len(model.free_states))
-        start = start_time(model, series) if start is None else start
-        request = Request(series, start, unknowns, places, initial or {})
+        origin = start_time(model, series) if origin is None else origin
+        start = origin if start is None else start
+        request = Request(series, start, unknowns, places, initial or {}, origin)
         plan, outputs = make_plan(model, [request], columns)
         self._solver = solver = new_solver(plan, len(unknowns), outputs, with_derivatives=False)
         solver.tolerance, solver.depth, solver.most_steps = tolerance, 1e-6, MOST_STEPS
@@ -121,7 +124,7 @@ def states_from_the_start(
     early = np.zeros(len(series.times), bool) if series.early is None else series.early
     with_start = at_times(series, np.insert(series.times, place, start))
     with_start = replace(with_start, early=np.insert(early, place, True))
-    states = Solution(model, with_start, model.states, start=start, tolerance=1e-7)(unknowns)
+    states = Solution(model, with_start, model.states, origin=start, tolerance=1e-7)(unknowns)
     return states[place], np.delete(states, place, axis=0)
 
 
@@ -137,7 +140,7 @@ def steady_state_doubt(
     for size in (0.013, 1.0, 77.0):
         guesses = {state: size * (1 + i / 7) for i, state in enumerate(steady)}
         guessed = replace(at_start, conditions={**series.conditions, **guesses})
-        ends.append(Solution(model, guessed, steady, start=start, tolerance=1e-7)(unknowns)[0])
+        ends.append(Solution(model, guessed, steady, origin=start, tolerance=1e-7)(unknowns)[0])
     spread = np.fmax.reduce(ends) - np.fmin.reduce(ends)
     if differing := np.array(steady)[spread > 1e-4 * np.abs(ends[1]) + 1e-8].tolist():
         return (

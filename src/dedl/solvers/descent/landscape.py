@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from dedl.arrays import Array
+from dedl.native.record import Zeros
 from dedl.problems.densities import NORMAL
 from dedl.problems.noise import KINDS
 from dedl.problems.problem import Problem
@@ -59,7 +60,19 @@ class Landscape:
             (unknown, system.slots[name], system.formulas[model.priors[name].penalty])
             for unknown, name in problem.priors.items()
         ]
-        self.run_start, coordinates = run_start, problem.coordinates
+        keys = (
+            found.run,
+            found.column,
+            found.side,
+            kinds[:, records.FACTOR],
+            kinds[:, records.SCALE],
+        )
+        changes = np.logical_or.reduce([key[1:] != key[:-1] for key in keys])
+        self.block_start = np.concatenate([[0], np.flatnonzero(changes) + 1, [count]])
+        self.run_start, coordinates = (
+            np.searchsorted(self.block_start, run_start),
+            problem.coordinates,
+        )
         self.bounds = coordinates.inward(np.array([coordinates.lower, coordinates.upper]))
 
     def _assign_roles(self, kinds: Array) -> Array:
@@ -122,12 +135,14 @@ class Descender:
         count, measured = len(problem.unknowns), len(problem.measurements)
         self.solver = solver = new_solver(landscape.plan, count, landscape.outputs, True)
         width = len(solver.gradient)
+        self._evaluated: Array | None = None
         self.likelihood = Likelihood(
             values=problem.measurements.value, units=problem.unit, kinds=landscape.kinds,
+            block_start=landscape.block_start,
             run_start=landscape.run_start, roles=landscape.roles, knee=problem.coordinates.knee,
             gain=problem.coordinates.gain, priors=np.reshape(landscape.priors, (-1, 3)),
         )  # fmt: skip
-        shapes = {
+        shapes: Zeros = {
             (
                 "lower",
                 "upper",
@@ -146,18 +161,16 @@ class Descender:
             ("sums",): (count, 3),
             ("history",): MEMORY,
         }
-        here, there = (
-            Point(phi=np.zeros(count), gradient=np.zeros(count), curvature=np.zeros((count, count)))
-            for _ in range(2)
-        )
+        of_a_point: Zeros = {("phi", "gradient"): count, ("curvature",): (count, count)}
+        here, there = Point(of_a_point), Point(of_a_point)
         self.memory = Descent(
-            **{name: np.zeros(shape) for names, shape in shapes.items() for name in names},
+            shapes,
             likelihood=self.likelihood, solver=solver, here=here, there=there,
             weights=np.ones(measured),
         )  # fmt: skip
 
     def _set_accuracy(self, accuracy: Accuracy, horizon: float = 1.0) -> None:
-        solver = self.solver
+        solver, self._evaluated = self.solver, None
         solver.tolerance, solver.depth, solver.horizon = accuracy.tolerance, accuracy.depth, horizon
         solver.most_steps, solver.fewest_steps = accuracy.most_steps, accuracy.fewest_steps
 
@@ -193,7 +206,13 @@ class Descender:
     def evaluate(self, phi: Array, accuracy: Accuracy) -> Optimum:
         """With every unknown as it is given."""
         once = Accuracy(**vars(accuracy) | {"iterations": 0})
-        return self.descend(phi, once, held=np.arange(len(phi)))
+        found = self.descend(phi, once, held=np.arange(len(phi)))
+        self._evaluated = phi
+        return found
+
+    def holds(self, phi: Array) -> bool:
+        """Whether the last thing done was to evaluate this very array."""
+        return self._evaluated is phi
 
     def weigh(self, phi: Array, weights: Array | float = 1.0) -> tuple[Optimum, Array]:
         """Of the outputs that the solver holds: the objective, and Fisher's information in phi."""

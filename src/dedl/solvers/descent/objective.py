@@ -3,13 +3,13 @@
 import math
 
 from dedl.arrays import Array
-from dedl.native.kernel import LANES, kernel, load, padded, run_program, scaled, store
+from dedl.native.kernel import LANES, kernel, load, padded, plus_scaled, run_program, scaled, store
 from dedl.problems import densities
 from dedl.solvers.descent import records
 from dedl.solvers.descent.records import Descent, Point
 from dedl.solvers.engine import records as engine
 from dedl.solvers.engine.marching import solve_plan
-from dedl.solvers.engine.values import add_row, clear_row, fill
+from dedl.solvers.engine.values import add_row, clear_row, copy, fill
 
 
 @kernel
@@ -55,18 +55,39 @@ def _solve_scales(d: Descent, point: Point) -> None:
 
 
 @kernel
+def _is_plain(kind: Array) -> bool:
+    """Normal noise of one size: the commonest case, and the one that long records have."""
+    unshaped = kind[records.SHAPE] < 0 and kind[records.SCALE] < 0
+    simple = not (kind[records.LOGARITHMIC] or kind[records.SIDE])
+    return kind[records.FAMILY] == densities.NORMAL and unshaped and simple
+
+
+@kernel
+def _add_squares(d: Descent, first: int, end: int, total: Array) -> None:
+    found, squares, count = d.likelihood, 0.0, 0
+    kind, plain, inverse = found.kinds[first], _is_plain(found.kinds[first]), 1 / found.units[first]
+    for m in range(first, end):
+        y, mean = found.values[m], d.means[m]
+        if mean != mean:
+            continue
+        z = (y - mean) * inverse
+        if not plain:
+            z = _residual(y, mean, kind[records.LOGARITHMIC]) / _size(y, _shape(d, m))
+            z /= max(y, mean) + 1 if kind[records.FAMILY] == densities.NEGATIVE_BINOMIAL else 1.0
+            z *= z * kind[records.SIDE] <= 0
+        squares, count = squares + z * z, count + 1
+    total[0] += squares
+    total[1] += count
+
+
+@kernel
 def _solve_noise(d: Descent, point: Point, all_kinds: bool) -> None:
     """Each factor is the root mean square of its residuals."""
     found, sums, squares, count = d.likelihood, d.sums, 0.0, 0.0
-    for m in range(len(found.values)):
-        kind, y, mean = found.kinds[m], found.values[m], d.means[m]
-        if kind[records.FACTOR] >= 0 and mean == mean:
-            z = _residual(y, mean, kind[records.LOGARITHMIC]) / _size(y, _shape(d, m))
-            if kind[records.FAMILY] == densities.NEGATIVE_BINOMIAL:
-                z /= max(y, mean) + 1
-            total = sums[kind[records.FACTOR]]
-            total[0] += z * z if z * kind[records.SIDE] <= 0 else 0.0
-            total[1] += 1
+    for block in range(len(found.block_start) - 1):
+        first, end = found.block_start[block], found.block_start[block + 1]
+        if found.kinds[first][records.FACTOR] >= 0:
+            _add_squares(d, first, end, sums[found.kinds[first][records.FACTOR]])
     for u in range(len(found.roles) if d.pooled else 0):
         if found.roles[u] == records.SOLVED_NOISE_FACTOR:
             squares, count = squares + sums[u][0], count + sums[u][1]
@@ -118,18 +139,46 @@ def _scaled_row(into: Array, factor: float, row: Array, width: int) -> None:
 
 
 @kernel
-def _add_run(d: Descent, point: Point, index: int, run: Array) -> None:
+def _add_plain_block(d: Descent, point: Point, start: int, end: int, count: int) -> None:
+    """What `_add_block` gives, with all that does not vary taken out of the loop."""
+    values, means, rows, zeros = d.likelihood.values, d.means, d.solver.gradients, d.solver.zeros
+    factor, unit = d.likelihood.kinds[start][records.FACTOR], d.likelihood.units[start]
+    size = unit * (d.unknowns[factor] if factor >= 0 else 1.0)
+    fill(d.sizes, start, end, size)
+    while d.solver.horizon < 1 and end > start and means[end - 1] != means[end - 1]:
+        end -= 1
+    weight, squares = d.weights[start] / (size * size), 0.0
+    for m in range(start, end):
+        squares += (values[m] - means[m]) * (values[m] - means[m])
+    for j in range(0, count, LANES):
+        total = load(zeros, 0)
+        for m in range(start, end):
+            total = plus_scaled(total, means[m] - values[m], load(rows[m], j))
+        store(d.local_gradient, j, plus_scaled(load(d.local_gradient, j), weight, total))
+        for i in range(j, count):
+            total, into = load(zeros, 0), d.local_curvature[i]
+            for m in range(start, end):
+                total = plus_scaled(total, rows[m][i], load(rows[m], j))
+            store(into, j, plus_scaled(load(into, j), weight, total))
+    squares, number = weight * squares, d.weights[start] * (end - start)
+    point.nll += squares / 2 + number * math.log(size * math.sqrt(2 * math.pi))
+    if factor >= 0:
+        own = unit * d.stretch[factor] / size
+        point.gradient[factor] += (number - squares) * own
+        point.curvature[factor][factor] += (
+            (number + (number if d.expected else squares)) * own * own
+        )
+
+
+@kernel
+def _add_block(d: Descent, point: Point, start: int, end: int, run: Array) -> None:
     found, s = d.likelihood, d.solver
     count, first = run[engine.DIRECTIONS], run[engine.FIRST_SEED]
     width, unknown_of, local = padded(count), s.plan.seed_unknown, d.local_gradient
-    clear_row(local, 0, width, s.zeros)
-    for j in range(count):
-        d.direction_of[unknown_of[first + j]] = j
-        clear_row(d.local_curvature[j], 0, width, s.zeros)
     total, last_size, log_size = 0.0, 1.0, 0.0
-    for m in range(found.run_start[index], found.run_start[index + 1]):
+    for m in range(start, end):
         kind, mean, weight = found.kinds[m], d.means[m], d.weights[m]
-        if weight == 0 or (mean != mean and s.horizon < 1):
+        if mean != mean and s.horizon < 1:
             continue
         factor, scale, shaped = kind[records.FACTOR], kind[records.SCALE], kind[records.SHAPE]
         shape, level = (
@@ -165,6 +214,26 @@ def _add_run(d: Descent, point: Point, index: int, run: Array) -> None:
                 u = unknown_of[first + j]
                 point.curvature[max(u, factor)][min(u, factor)] += weight * both * own
     point.nll += total
+
+
+@kernel
+def _add_run(d: Descent, point: Point, index: int, run: Array) -> None:
+    """Its terms are summed in its own directions first, which may be few of the unknowns."""
+    found, s = d.likelihood, d.solver
+    count, first = run[engine.DIRECTIONS], run[engine.FIRST_SEED]
+    width, unknown_of, local = padded(count), s.plan.seed_unknown, d.local_gradient
+    clear_row(local, 0, width, s.zeros)
+    for j in range(count):
+        d.direction_of[unknown_of[first + j]] = j
+        clear_row(d.local_curvature[j], 0, width, s.zeros)
+    for block in range(found.run_start[index], found.run_start[index + 1]):
+        start, end = found.block_start[block], found.block_start[block + 1]
+        if d.weights[start] == 0:
+            continue
+        if _is_plain(found.kinds[start]):
+            _add_plain_block(d, point, start, end, count)
+        else:
+            _add_block(d, point, start, end, run)
     for i in range(count):
         u = unknown_of[first + i]
         point.gradient[u] += local[i]
@@ -209,9 +278,10 @@ def evaluate(d: Descent, point: Point, resets_noise: bool) -> bool:
         return False
     if has_scales:
         _solve_scales(d, point)
-    for m in range(len(found.values)):
-        scale = found.kinds[m][records.SCALE]
-        d.means[m] = s.outputs[m] * (d.unknowns[scale] if scale >= 0 else 1.0)
+    copy(d.means, s.outputs, len(d.means))
+    for m in range(len(d.means) if has_scales else 0):
+        if found.kinds[m][records.SCALE] >= 0:
+            d.means[m] *= d.unknowns[found.kinds[m][records.SCALE]]
     _solve_noise(d, point, resets_noise)
     index = 0
     for run in range(len(s.plan.runs)):

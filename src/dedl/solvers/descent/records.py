@@ -18,7 +18,8 @@ class Likelihood(Record):
     values: Floats
     units: Floats
     kinds: IntegerRows
-    run_start: Integers
+    block_start: Integers  # a block is of one run and column, and all of one kind
+    run_start: Integers  # among the blocks
     roles: Integers
     knee: Floats
     gain: Floats
@@ -52,7 +53,7 @@ class Descent(Record):
     resets_noise: int  # those with none start from the residuals' size
     expected: int
     keeps_outputs: int  # only weigh the outputs that the solver holds
-    weights: Floats
+    weights: Floats  # of the measurements; alike within a block
 
     # What it gets.
     taken: int

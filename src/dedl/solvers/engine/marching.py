@@ -48,8 +48,9 @@ STIFFNESS_CHECKS = 8  # steps apart
 @kernel
 def _take_row(s: Solver, y: Array, t: float) -> None:
     plan = s.plan
-    publish(s, y, t)
-    assign_in_turn(s, plan.row_loads[s.row][0], plan.row_loads[s.row][1], y)
+    if plan.has_formulas:
+        publish(s, y, t)
+        assign_in_turn(s, plan.row_loads[s.row][0], plan.row_loads[s.row][1], y)
     places, columns, width = plan.places[s.row], plan.columns, s.width
     for column in range(len(columns)):
         place, formula = places[column], columns[column]
@@ -90,6 +91,8 @@ def _note_stiffness(s: Solver) -> float:
 def _restart(s: Solver, span: float) -> bool:
     for i in range(s.code.states):
         s.run_peaks[i] = max(s.run_peaks[i], abs(s.y[i]))
+        if s.h == 0:
+            s.starts_at_zero[i] = s.run_peaks[i] == 0
     set_allowed(s, s.y)
     if s.h == 0:
         s.h = min(1e-3 * span, 0.1 / _note_stiffness(s))
@@ -203,6 +206,7 @@ def _begin(s: Solver, run: Array, start: float) -> None:
     fill(s.levels, 0, len(s.levels), 0.0)
     fill(s.run_peaks, 0, n, 0.0)
     fill(s.mode, 0, n, 0.0)
+    fill(s.allowed, 0, n, 1e-40)
     for slot in range(len(s.slots)):
         s.slot_direction[slot] = records.NO_DIRECTION
     for seed in range(first, run[records.END_SEED]):

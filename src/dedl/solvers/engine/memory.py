@@ -9,6 +9,7 @@ import numpy as np
 from dedl.arrays import Array
 from dedl.models.compiled.system import System
 from dedl.native.kernel import LANES, padded
+from dedl.native.record import Zeros
 from dedl.solvers.engine import records
 from dedl.solvers.engine.records import Code, Plan, Solver
 from dedl.solvers.engine.sparse import eliminate
@@ -67,13 +68,17 @@ def new_solver(plan: Plan, unknowns: int, outputs: int, with_derivatives: bool) 
     actions = int(np.max(runs[:, records.END_ACTION] - runs[:, records.FIRST_ACTION]))
     together = plan.actions[:, records.END_ASSIGNMENT] - plan.actions[:, records.FIRST_ASSIGNMENT]
     staged = max(together.max(initial=1), plan.forward.events[:, records.END_SET].max(initial=1))
-    lengths = {
+    shapes: Zeros = {
         ("unknowns",): unknowns,
         ("outputs",): outputs,
         ("zeros",): LANES,
         ("stage_weights",): EXPLICIT.stages,
         ("gradient",): full_width,
         ("staged",): staged,
+        ("gradients",): (outputs if with_derivatives else 1, full_width),
+        ("slot_gradients",): (slots, full_width),
+        ("staged_gradients",): (staged, full_width),
+        ("slopes",): (EXPLICIT.stages, length),
         ("out",): max(len(entry) for code in codes for entry in code.system.entries),
         ("factors",): len(plan.forward.factor_column),
         ("slots", "slot_direction"): slots,
@@ -83,22 +88,18 @@ def new_solver(plan: Plan, unknowns: int, outputs: int, with_derivatives: bool) 
         ("y", "trial", "known", "between"): length,
         (
             "sizes", "peaks", "run_peaks", "allowed", "error", "change", "mode", "inverse_pivots",
-            "scattered", "before",
+            "scattered", "before", "starts_at_zero",
         ): n,
     }  # fmt: skip
     # An irrational stride gives weights of both signs, of which no few cancel.
     turns = np.arange(1, max(n, width) + 1) * 0.7548776662 % 1
     return Solver(
-        **{name: np.zeros(size) for names, size in lengths.items() for name in names},
+        shapes,
         plan=plan,
         explicit=EXPLICIT,
         implicit=IMPLICIT,
         with_derivatives=with_derivatives,
         horizon=1,
         stretch=np.ones(unknowns),
-        gradients=np.zeros((outputs if with_derivatives else 1, full_width)),
-        slot_gradients=np.zeros((slots, full_width)),
-        staged_gradients=np.zeros((staged, full_width)),
-        slopes=np.zeros((EXPLICIT.stages, length)),
         mixture=np.where(turns < 0.5, turns - 1, turns),
     )

@@ -29,6 +29,7 @@ class Request:
     places: Array  # (T, columns): the index of each output, or -1 where none is wanted
     # Values at `start` in place of the model's own. Doses before that time have then been given.
     initial: Mapping[str, float] = field(default_factory=dict)
+    origin: float | None = None  # when the experiment itself began, if that was not at `start`
 
 
 def make_plan(
@@ -135,7 +136,7 @@ class _Builder:
         self.backward = compiled(self.model, self.texts, backward=True)
         forward, start = self.runs.pop(), self.start_times.pop()
         setup = self.assignments.add(self._initial_values(request, backward=True))
-        actions = self._keep(actions_of(self.assignments, request.series, start, backward=True))
+        actions = self._keep(actions_of(self.assignments, request.series, start, origin=None))
         self.runs.append([True, records.STARTS_AT_ONCE, False, *directions, *setup, *actions])
         self._add_rows(-start, *(part[::-1] for part in rows))
         if self.system.pasts:  # what `increase` recalls comes after it, so the run is made twice
@@ -154,7 +155,8 @@ class _Builder:
         mark = len(assignments.flows)
         initial = self._initial_values(request, backward=False)
         setup = assignments.add(initial)
-        actions = actions_of(assignments, request.series, request.start, backward=False)
+        origin = request.start if request.origin is None else request.origin
+        actions = actions_of(assignments, request.series, request.start, origin)
         if settling == records.SETTLES_AT_START_TIME:
             held = [(x, value) for x, value in initial if x not in self.model.steady_states]
             awaken = [(system.gate, 1.0), *(pair for pair in held if isinstance(pair[1], str))]
@@ -244,6 +246,7 @@ class _Builder:
             row_times=times,
             row_loads=loads,
             columns=self.columns,
+            has_formulas=max(self.columns, default=-1) >= 0,
             places=places,
         )
         return plan, self.outputs

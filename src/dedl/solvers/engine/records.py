@@ -69,6 +69,7 @@ class Plan(Record):
     row_times: Floats
     row_loads: IntegerRows  # the assignments to make before a row's outputs: first, end
     columns: Integers  # the formula of each column, or minus one less the index of a state
+    has_formulas: int  # among the columns
     places: IntegerRows  # by row and column, the index of the output, or -1
 
 
@@ -136,6 +137,7 @@ class Solver(Record):
     slopes: FloatRows
     stage_weights: Floats
     run_peaks: Floats
+    starts_at_zero: Integers
     allowed: Floats  # each state's error
     error: Floats
     change: Floats

@@ -111,15 +111,16 @@ def input_values(
     return pairs
 
 
-def actions_of(table: Assignments, series: Series, start: float, backward: bool) -> list[Action]:
-    """Roughly in order. A run backward meets only the inputs."""
+def actions_of(table: Assignments, series: Series, start: float, origin: float | None) -> list[Action]:
+    """Nearly sorted. Doses count from `origin`. A run backward has none: it meets only inputs."""
+    backward = origin is None
     system, sign, actions = table.system, -1 if backward else 1, []
     if series.inputs is not None and system.model.inputs:
         breaks = series.inputs.breaks
         for t in breaks[sign * breaks > sign * start].tolist():
             values = input_values(system, series.inputs, t, backward)
             actions.append(Action(*table.add(values), -1, (sign * t,)))
-    if not backward:
+    if origin is not None:
         for period in series.periods[1:]:
             changes = [
                 (k, v if isinstance(v, str) else float(v)) for k, v in period.changes.items()
@@ -127,7 +128,7 @@ def actions_of(table: Assignments, series: Series, start: float, backward: bool)
             if changes:
                 actions.append(Action(*table.add(changes), -1, (period.start,)))
         ranges: dict[Change, tuple[int, int]] = {}
-        for change, row in _doses(system, series.doses, start):
+        for change, row in _doses(system, series.doses, origin):
             if change not in ranges:
                 ranges[change] = table.add([(change.slot, change.value)])
             actions.append(Action(*ranges[change], change.time, row))

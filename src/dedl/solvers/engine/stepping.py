@@ -44,11 +44,13 @@ def interpolate(s: Solver, theta: float, length: int) -> None:
 @kernel
 def set_allowed(s: Solver, other: Array) -> None:
     """The error allowed in each state, on a step from `s.y` to `other`."""
-    n, top = s.code.states, 0.0
+    n, top = s.code.states, 1e-12
     for i in range(n):
         top = max(top, max(s.run_peaks[i], abs(other[i])))
     for i in range(n):
-        floor = s.depth * max(s.run_peaks[i], 1e-4 * (s.sizes[i] if s.sizes[i] > 0 else top))
+        # A state that starts at zero has no size of its own until it has grown.
+        borrowed = min(s.sizes[i], max(top, 1.0)) if s.sizes[i] > 0 else top
+        floor = s.depth * max(s.run_peaks[i], 1e-4 * borrowed * s.starts_at_zero[i])
         s.allowed[i] = s.tolerance * (max(abs(s.y[i]), abs(other[i])) + floor) + 1e-40
 
 

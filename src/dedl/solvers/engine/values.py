@@ -61,7 +61,7 @@ def compute_rates(s: Solver, linearized: bool) -> bool:
     run_program(code.program, entry, slots, out)
     if not _is_finite(out, n):
         for i in range(n):
-            if -1e4 * s.allowed[i] < slots[i] <= 0:
+            if -min(1e4, 0.01 / s.tolerance) * s.allowed[i] < slots[i] <= 0:
                 slots[i] = 1e-100
         run_program(code.program, entry, slots, out)
         if not _is_finite(out, n):
