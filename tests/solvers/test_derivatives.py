@@ -68,7 +68,7 @@ CASES = {
     "a free start": model_of({"x": "b - a*x^c"}, {}),
     "stiffness": model_of({"x": "1e7*(b*y - x)", "y": "-a*y + c*1e-1*x"}, {"x": 0.0, "y": 1.0}),
     "a start between the samples": replace(model_of({"x": "b - a*x/c"}, {"x": "c"}), t0=3.0),
-    "a prior": model_of({"x": "b - a*x"}, {"x": "c"}, priors={"a": Prior("", "(log(a/2)/0.5)^2/2")}),
+    "a prior": model_of({"x": "b - a*x"}, {"x": "c"}, priors={"a": Prior("", "2*log(a/2)^2")}),
 }  # fmt: skip
 
 

@@ -238,3 +238,16 @@ def test_a_tank_runs_dry_and_stays_so():
     times = np.arange(13.0)
     found = solved(Model({"x": "-sqrt(x)/2"}, {}, {"x": 4.0}, 0.0), times)[:, 0]
     np.testing.assert_allclose(found, np.maximum(2 - times / 4, 0) ** 2, atol=1e-7)
+
+
+@pytest.mark.parametrize(("start", "inflow"), [(1, 0), (1e-30, 0), (0, 1), (0, 1e-12)])
+def test_growth_over_many_decades_is_right_throughout(start, inflow):
+    times, model = np.arange(0.0, 61, 5), Model({"x": f"x + {inflow}"}, {}, {"x": start}, 0.0)
+    exact = start * np.exp(times) + inflow * np.expm1(times)
+    np.testing.assert_allclose(solved(model, times)[:, 0], exact, rtol=1e-7)
+
+
+def test_a_sample_sees_an_event_at_its_time_and_not_one_just_after():
+    events = (Event("t > 2", {"a": "1"}), Event("t >= 2", {"b": "1"}))
+    model = Model({"a": "0", "b": "0"}, {}, {"a": 0.0, "b": 0.0}, 0.0, events=events)
+    assert solved(model, [1, 2, 3]).tolist() == [[0, 0], [0, 1], [1, 1]]

@@ -46,7 +46,7 @@ def find_best(search: Search, count: int | None, scheme: str | None, progress: P
             polished = search.best.value
             best = _judged(search, polish(search.descents, search.descender, search.best)) or best
         last_resort = best is None and (finished or len(search.attempts) >= HOPELESS)
-        doubtful = not (best and best.fitted.converged and not best.residuals.patterned)
+        doubtful = not (best and best.fitted.converged and best.residuals.is_fair)
         if may_collocate and (last_resort or (dense and doubtful)):
             may_collocate = False
             progress("following the data by collocation", 0.3)

@@ -72,11 +72,24 @@ class Residuals:
         return names
 
     @cached_property
+    def misfit_is_large(self) -> bool:
+        """Whether a pattern is a fair part of some column's residuals, and not merely detectable."""
+        for column, rows in self._rows.items():
+            z = self.fitted.residuals[rows]
+            if column.name in self.patterned and not np.mean(z**2) < 0.6 * np.mean(np.diff(z) ** 2):
+                return True
+        return False
+
+    @property
+    def is_fair(self) -> bool:
+        return not self.misfit_is_large and self.explained > 0.3
+
+    @cached_property
     def only_noise_is_left(self) -> bool:
         """Whether there are data enough to show that no other optimum could fit much better."""
         shared = len(self.problem.model.ranges)
         total, fewest = len(self._errors), min(len(c.members) for c in self.problem.columns)
-        return fewest >= 50 and total >= 12 * shared and not self.patterned and self.explained > 0.3
+        return fewest >= 50 and total >= 12 * shared and self.is_fair
 
     @cached_property
     def explained(self) -> float:

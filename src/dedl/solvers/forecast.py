@@ -98,7 +98,9 @@ def _forecast_model(
     start = fitted.t0 if initial is None else times[0]
     free = [model.states.index(state) for state in model.free_states]
     theta = outcome.theta if fitted.theta is None else fitted.theta
-    values = Solution(model, series, origin=fitted.t0, start=start, initial=given)([*theta, *fitted.initial[free]])
+    values = Solution(model, series, origin=fitted.t0, start=start, initial=given)(
+        [*theta, *fitted.initial[free]]
+    )
     values[np.isinf(values)] = np.nan
     thetas = outcome.theta_draws if fitted.theta is None else fitted.theta_draws
     if not band or thetas is None:

@@ -40,8 +40,8 @@ class Solution:
 
     `columns` are expressions, by default `model.outputs`, at `series.times`. The experiment begins
     at `origin`, by default its own time. The solution starts then, or else at `start`, where
-    `initial` replaces the model's values of any states
-    and conditions. Rows past a point where the solution blows up or leaves its domain are NaN.
+    `initial` replaces the model's values of any states and conditions. Rows past a point where it
+    blows up or leaves its domain are NaN.
     """
 
     def __init__(

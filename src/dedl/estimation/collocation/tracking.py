@@ -154,15 +154,12 @@ class Tracking:
             solver.outputs[own] = (track.sampler @ states)[measured.row[own], measured.place[own]]
         while True:
             equations = NormalEquations(slackened, slackened.evaluate(fit.at.point))
-            if (whole := _information(equations)) is None:
-                return binding
-            size = np.sqrt(whole.diagonal()) + 1e-300
-            if (
-                np.linalg.cond(whole / np.outer(size, size)) < WORST_CONDITION
-                or reach < 100 * study.length
-            ):
+            whole = _information(equations)
+            if reach < 100 * study.length or (whole is not None and _is_sound(whole)):
                 break
             slackened, reach = replace(slackened, slack=100 * slackened.slack), reach / 100
+        if whole is None:
+            return binding
         # By the problem's coordinates, where collocation takes initial states as they are.
         turn = problem.coordinates.stretch(phi)[problem.reported] / study.stretch(fit.unknowns)
         forward = plan.runs[plan.runs[:, records.BACKWARD] == 0]
@@ -192,6 +189,11 @@ class Tracking:
         agreed = sum(value < min(values) + 2 for value in values)
         plain = residuals.only_noise_is_left
         return Evidence(self._tried, agreed, agreed, 1, 0.0, plain, False, not plain, 0)
+
+
+def _is_sound(information: Array) -> bool:
+    size = np.sqrt(information.diagonal()) + 1e-300
+    return bool(np.linalg.cond(information / np.outer(size, size)) < WORST_CONDITION)
 
 
 def _information(equations: NormalEquations) -> Array | None:

@@ -96,7 +96,7 @@ def _settled(
     """The states and conditions at `t0`, before any dose."""
     names = [*model.states, *model.conditions]
     undosed = at_times(replace(series, doses=None), np.array([t0]))
-    solution = Solution(replace(model, doses=()), undosed, names, start=t0)
+    solution = Solution(replace(model, doses=()), undosed, names, origin=t0)
     found = solution([values[name] for name in (*model.ranges, *model.free_states)])[0]
     if not np.isfinite(found).all():
         raise InputError("the fit reaches no steady state to start from, so it cannot be exported.")

@@ -182,6 +182,8 @@ def _advance(s: Solver, stop: float, span: float) -> int:
             if share <= 1:
                 cross_switches(s)
         else:
+            while _is_due(s, s.clear_until):
+                _take_row(s, s.y, s.t)
             s.t, s.t_rounding = s.clear_until, 0.0
         if s.switch_is_due and s.t == s.clear_until:
             cross_switches(s)

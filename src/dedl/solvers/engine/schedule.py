@@ -111,7 +111,9 @@ def input_values(
     return pairs
 
 
-def actions_of(table: Assignments, series: Series, start: float, origin: float | None) -> list[Action]:
+def actions_of(
+    table: Assignments, series: Series, start: float, origin: float | None
+) -> list[Action]:
     """Nearly sorted. Doses count from `origin`. A run backward has none: it meets only inputs."""
     backward = origin is None
     system, sign, actions = table.system, -1 if backward else 1, []

@@ -49,7 +49,7 @@ def set_allowed(s: Solver, other: Array) -> None:
         top = max(top, max(s.run_peaks[i], abs(other[i])))
     for i in range(n):
         # A state that starts at zero has no size of its own until it has grown.
-        borrowed = min(s.sizes[i], max(top, 1.0)) if s.sizes[i] > 0 else top
+        borrowed = min(s.sizes[i], max(top, 1e-6)) if s.sizes[i] > 0 else top
         floor = s.depth * max(s.run_peaks[i], 1e-4 * borrowed * s.starts_at_zero[i])
         s.allowed[i] = s.tolerance * (max(abs(s.y[i]), abs(other[i])) + floor) + 1e-40
 
