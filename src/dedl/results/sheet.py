@@ -99,6 +99,7 @@ class Sheet:
         axes.xaxis.set_label_coords(0.5, -0.24 / box[3])
         axes.locator_params(axis="x", nbins=max(3, round(2.2 * width)), steps=[1, 2, 5, 10])
         axes.locator_params(axis="y", nbins=6, steps=[1, 2, 5, 10])
+        axes.ticklabel_format(axis="y", useOffset=True)  # or 0.99994 would run into the name
         return axes
 
 
