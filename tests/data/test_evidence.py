@@ -217,6 +217,7 @@ CLEAR = {
     "plates beside": (table("t,x,n", T, X, [3, 3, 2, 3, 3, 3, 2, 3, 3, 1, 3, 3]), T),
     "temperatures beside": (table("t,x,temp", T, X, 20 + np.array(DIGITS)), T),
     "pressures beside": (table("t,x,p", T, X, [""] * 6 + [990, 991, 985, 989, 992, 990]), T),
+    "tests beside": (table("t,x,tested", T, X, 210 + 70 * np.array(DIGITS)), T),
     "one subject": (table("ID,t,x", [1] * 12, T), T),
     "an animal a row": (table("Mouse,t,x", N + 1, T), T),
     "long, with units": (table("Analyte,Day,Result,Unit", ["X"] * 12, T, X, ["mg"] * 12), T),

@@ -195,7 +195,8 @@ def _are_decimals(pieces: list[str], heads: Array) -> bool:
     fractions = np.array([float(f"0.{piece}") for piece in pieces])
     lengths = np.array([len(piece) for piece in pieces])
     fractions += 0.5 * 0.1 ** lengths.max()
-    if np.mean(lengths == lengths.max()) < 0.7 or np.ptp(fractions) < 0.55 or len({*pieces}) < 5:
+    reach = fractions.min() < 0.2 and fractions.max() > 0.7
+    if np.mean(lengths == lengths.max()) < 0.7 or not reach or len({*pieces}) < 5:
         return False
     gap = np.abs(np.sort(fractions) - (np.arange(len(pieces)) + 0.5) / len(pieces)).max()
     tied = np.ptp(heads) > 0 and abs(np.corrcoef(heads, fractions)[0, 1]) > 0.6
