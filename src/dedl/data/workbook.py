@@ -86,7 +86,10 @@ def _survey(sheet: Any) -> tuple[bool, bool]:
     """Whether it has formulas, and hidden rows. Its size is checked here, before the slow parse."""
     formulas, hidden, rows, cells = False, False, 0, 0
     with sheet._get_source() as source:
-        while chunk := source.read(1 << 22):
+        rest = b""
+        while more := source.read(1 << 22):
+            chunk, end, rest = (rest[-1000:] + more).rpartition(b">")  # so that no tag is cut
+            chunk += end
             formulas |= bool(re.search(rb"[<:]f[ >]", chunk))
             hidden |= bool(re.search(rb'row [^<>]{0,300}hidden="(?:1|true)"', chunk))
             rows, cells = rows + chunk.count(b"</row>"), cells + chunk.count(b"</c>")
