@@ -217,20 +217,45 @@ def scaling(seeds):
     for longer, denser in [(1, 1), (1, 10), (1, 100), (10, 1), (100, 1)]:
         system = builtin("fitzhugh_nagumo", longer, denser)
         estimate(system.model, [builtin("fitzhugh_nagumo").series(0)])
-        seconds = [timed(estimate, system.model, [system.series(seed)])[1] for seed in seeds]
-        series = system.series(seeds[0])
-        tracemalloc.start()
-        estimate(system.model, [series])
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        print(
-            f"{len(system.times)} rows on [0, {system.times[-1]:g}]: "
-            f"{np.median(seconds):.3f} s, {peak / 1e6:.1f} MB",
-            flush=True,
-        )
+        cost = measure(system.model, lambda seed, system=system: [system.series(seed)], seeds)
+        print(f"{len(system.times)} rows on [0, {system.times[-1]:g}]: {cost}", flush=True)
 
 
-PARTS = {accuracy: 200, robertson: 100, starts: 100, speed: 20, chaos: 5, scaling: 3}
+def measure(model, experiments, seeds):
+    """The median time, and the peak allocation in MB."""
+    seconds = [timed(estimate, model, experiments(seed), cores=1)[1] for seed in seeds]
+    data = experiments(seeds[0])
+    tracemalloc.start()
+    estimate(model, data, cores=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return f"{np.median(seconds):.3f} s, {peak / 1e6:.1f} MB"
+
+
+def experiments(seeds):
+    """Each has twenty rows, and an initial state of its own to estimate."""
+    model = Model({"x": "r*x*(1 - x/K)"}, {"r": (0.01, 10.0), "K": (1.0, 1e3)})
+    times = np.linspace(0, 10, 20)
+    for count in (3, 30, 300):
+
+        def runs(seed, count=count):
+            rng = np.random.default_rng(seed)
+            paths = 50 / (1 + rng.uniform(3, 30, (count, 1)) * np.exp(-0.7 * times))
+            return [Series(("x",), times, rng.normal(path, 1.0)[:, None]) for path in paths]
+
+        estimate(model, runs(0)[:3])
+        print(f"{count} experiments: {measure(model, runs, seeds)}", flush=True)
+
+
+PARTS = {
+    accuracy: 200,
+    robertson: 100,
+    starts: 100,
+    speed: 20,
+    chaos: 5,
+    scaling: 3,
+    experiments: 3,
+}
 
 if __name__ == "__main__":
     by_name = {part.__name__: part for part in PARTS}

@@ -88,7 +88,7 @@ def estimate(
         method="refined",
         converged=fitted.converged
         and not doubts
-        and not (unsettled and evidence.flat and evidence.poor),
+        and not (unsettled and evidence.flat and evidence.empty),
         dynamics=model,
         theta=found.values[first],
         runs=runs,
@@ -155,7 +155,7 @@ def _estimates(
     fitted: Fitted, found: Uncertainty, profile: Any, report: Progress
 ) -> Iterator[tuple[str, Estimate]]:
     problem = fitted.problem
-    for done, index in enumerate(problem.reported):
+    for done, index in enumerate(problem.reported.tolist()):
         unknown, value, stderr = problem.unknowns[index], found.values[index], found.stderr[index]
         if found.unidentifiable[index]:
             yield unknown.name, Estimate(float(value), status="unidentifiable")

@@ -55,9 +55,9 @@ class Fitted:
         """Standard normal if the model is right. A censored value has none."""
         found, residuals = self.problem.measurements, np.empty(len(self.means))
         for column in self.problem.columns:
-            parts = (x[column.members] for x in (found.value, self.means, self.sizes))
-            residuals[column.members] = KINDS[column.noise.kind].standardized(
-                *parts, column.noise.df
+            rows, kind = column.members, KINDS[column.noise.kind]
+            residuals[rows] = kind.standardized(
+                found.value[rows], self.means[rows], self.sizes[rows], column.noise.df
             )
         return np.where(found.side == 0, residuals, np.nan)
 

@@ -73,7 +73,7 @@ class Residuals:
 
     @cached_property
     def misfit_is_large(self) -> bool:
-        """Whether a pattern is a fair part of some column's residuals, and not merely detectable."""
+        """Whether a pattern is a fair part of a column's residuals, and not just detectable."""
         for column, rows in self._rows.items():
             z = self.fitted.residuals[rows]
             if column.name in self.patterned and not np.mean(z**2) < 0.6 * np.mean(np.diff(z) ** 2):
@@ -82,7 +82,7 @@ class Residuals:
 
     @property
     def is_fair(self) -> bool:
-        return not self.misfit_is_large and self.explained > 0.3
+        return not self.misfit_is_large and self.explained.min() > 0.3
 
     @cached_property
     def only_noise_is_left(self) -> bool:
@@ -92,14 +92,14 @@ class Residuals:
         return fewest >= 50 and total >= 12 * shared and self.is_fair
 
     @cached_property
-    def explained(self) -> float:
-        """The share of its variance that the fit explains, in the column where that is least."""
+    def explained(self) -> Array:
+        """The share of its variance that the fit explains, in each column."""
         shares = [
             1 - np.mean(self._errors[rows] ** 2) / column.spread**2
             for column, rows in self._rows.items()
             if len(rows) > 2
         ]
-        return float(min(shares, default=1.0))
+        return np.clip(shares or [1.0], 0, 1)
 
     def outliers(self) -> Iterator[str]:
         """The measurements that lie further from the fit than their noise would put any of them."""
@@ -137,7 +137,7 @@ class Residuals:
             if sizes[order[half:]].mean() < 2 * sizes[order[:half]].mean():
                 continue
             ranks = [np.argsort(np.argsort(x)) for x in (sizes, np.abs(self.fitted.means[rows]))]
-            if normal_above(np.corrcoef(*ranks)[0, 1] * np.sqrt(len(rows) - 1)) < 5 * RARE / len(
-                self._rows
-            ):
+            if normal_above(
+                np.corrcoef(np.array(ranks))[0, 1] * np.sqrt(len(rows) - 1)
+            ) < 5 * RARE / len(self._rows):
                 yield column.name

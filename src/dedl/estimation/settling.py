@@ -29,17 +29,19 @@ class Evidence:
     work: float
     plain: bool  # the data are many, and only noise is left of them
     flat: bool  # some parameters have no effect there, as on a plateau
-    poor: bool  # the fit leaves much of the data unexplained
+    poor: bool  # the fit leaves a pattern, or much of some column unexplained
+    empty: bool  # it leaves most of the data unexplained
     size: int  # the number of unknowns that are searched
 
     @classmethod
     def of(cls, search: Search, fitted: Fitted, residuals: Residuals) -> "Evidence":
         agreeing, searched = search.agreeing, search.landscape.searched
-        # Those that act nowhere are the model's fault, and no sign of a plateau.
+        # In a fair fit, those that act nowhere are the model's fault, and no sign of a plateau.
         acts = np.max(
             [a.optimum.firmness for a in search.attempts if a.optimum.value < np.inf], axis=0
         )
-        flat = (fitted.optimum.firmness < 1e-2) & (acts > 1)
+        empty = bool(residuals.explained.mean() < 0.5)
+        flat = (fitted.optimum.firmness < 1e-2) & ((acts > 1) | empty)
         return cls(
             tried=len(search.attempts),
             agreed=len(agreeing),
@@ -48,7 +50,8 @@ class Evidence:
             work=search.work,
             plain=fitted.converged and residuals.only_noise_is_left,
             flat=bool(flat[searched].any()),
-            poor=bool(residuals.patterned) or residuals.explained < 0.5,
+            poor=bool(residuals.patterned) or residuals.explained.min() < 0.5,
+            empty=empty,
             size=len({fitted.problem.unknowns[u].source for u in searched}),
         )
 
@@ -58,7 +61,8 @@ class Evidence:
         if self.plain:
             return True
         if self.flat:
-            return self.agreed >= 6 and self.tried >= max(3 * self.found_at, 10 * self.size)
+            long_enough = self.tried >= max(3 * self.found_at, 10 * self.size)
+            return self.agreed >= 6 and long_enough and not self.empty
         return self.tried >= 2 * self.found_at and (self.independent >= 3 or self.agreed >= 8)
 
     @property
@@ -72,6 +76,8 @@ class Evidence:
         wanted = usual * (
             8 if self.flat else 3 if self.poor or self.independent < self.tried / 6 else 1
         )
+        if self.tried >= max(3 * wanted, 3 * self.found_at):
+            return self.flat and self.empty or self.is_convincing
         return self.is_convincing and (
             self.tried >= wanted or (self.work > AMPLE_WORK and not self.flat)
         )

@@ -59,7 +59,7 @@ def forecast(
         return _forecast_model(
             outcome, outcome.dynamics, fitted, np.asarray(times, float), series, initial, band
         )
-    inputs, size = series and series.inputs, _largest(np.vstack([start, fitted.states]))
+    inputs, size = series.inputs if series else None, _largest(np.vstack([start, fitted.states]))
     states = rollout(outcome.dynamics, outcome.theta, t0, start, times, inputs, size)
     if not band or outcome.theta_draws is None:
         return Forecast(states)

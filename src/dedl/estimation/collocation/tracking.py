@@ -188,7 +188,18 @@ class Tracking:
         values = [self._value(fit) for fit in self._found]
         agreed = sum(value < min(values) + 2 for value in values)
         plain = residuals.only_noise_is_left
-        return Evidence(self._tried, agreed, agreed, 1, 0.0, plain, False, not plain, 0)
+        return Evidence(
+            tried=self._tried,
+            agreed=agreed,
+            independent=agreed,
+            found_at=1,
+            work=0.0,
+            plain=plain,
+            flat=False,
+            poor=not plain,
+            empty=False,
+            size=0,
+        )
 
 
 def _is_sound(information: Array) -> bool:

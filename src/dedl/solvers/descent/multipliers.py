@@ -18,7 +18,8 @@ _MIXED = 99  # a degree for what is no power of the unknown
 
 def degrees(plan: Plan, system: System, outputs: int) -> dict[int, Array]:
     """For each unknown that no state depends on, the power of it that multiplies each output."""
-    slots, moving = {}, set()
+    slots: dict[int, int] = {}
+    moving = set()
     for run in plan.runs.tolist():
         first = run[records.FIRST_SEED]
         seeds = slice(first + run[records.DYNAMIC], first + run[records.DIRECTIONS])
@@ -71,7 +72,8 @@ def _of_output(
 
 
 def _degree(system: System, formula: int, of_slots: Mapping[int, int]) -> int:
-    graph, found = system.graph, {}
+    graph = system.graph
+    found: dict[int, int] = {}
     for node in graph.below([system.entries[formula][0]]):
         name, inner = graph.operations[node][0], [found[a] for a in graph.arguments(node)]
         if name == "slot":

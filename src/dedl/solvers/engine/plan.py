@@ -46,7 +46,7 @@ def make_plan(
 
 
 def _texts_of(series: Series) -> Iterator[str]:
-    lists = [period.changes.values() for period in series.periods]
+    lists: list[Iterable[float | str]] = [period.changes.values() for period in series.periods]
     lists += [values for values in series.covariates.values() if not isinstance(values, np.ndarray)]
     return (value for values in lists for value in values if isinstance(value, str))
 
@@ -167,7 +167,7 @@ class _Builder:
         moving |= set(range(system.time))
         for formula in {*system.switch_formulas, *(action.time for action in actions)} - {-1}:
             moving |= system.reads[formula]
-        shown = set()
+        shown: set[int] = set()
         for column in np.flatnonzero((places >= 0).any(axis=0)):
             shown |= system.reads.get(self.columns[column], frozenset())
         flows += assignments.row_flows
