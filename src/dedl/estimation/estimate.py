@@ -86,9 +86,7 @@ def estimate(
     return Outcome(
         task="estimate",
         method="refined",
-        converged=fitted.converged
-        and not doubts
-        and not (unsettled and evidence.flat and evidence.empty),
+        converged=fitted.converged and not doubts and not (unsettled and evidence.stranded),
         dynamics=model,
         theta=found.values[first],
         runs=runs,

@@ -30,7 +30,7 @@ class Evidence:
     plain: bool  # the data are many, and only noise is left of them
     flat: bool  # some parameters have no effect there, as on a plateau
     poor: bool  # the fit leaves a pattern, or much of some column unexplained
-    empty: bool  # it leaves most of the data unexplained
+    stranded: bool  # on a plateau, with most of the data unexplained
     size: int  # the number of unknowns that are searched
 
     @classmethod
@@ -40,8 +40,15 @@ class Evidence:
         acts = np.max(
             [a.optimum.firmness for a in search.attempts if a.optimum.value < np.inf], axis=0
         )
-        empty = bool(residuals.explained.mean() < 0.5)
-        flat = (fitted.optimum.firmness < 1e-2) & ((acts > 1) | empty)
+        unexplained, firmness = residuals.explained.mean() < 0.5, fitted.optimum.firmness
+        flat = (firmness < 1e-2) & ((acts > 1) | unexplained)
+        # A rate that the data push to zero has no effect there either, but it would further in.
+        coordinates = fitted.problem.coordinates
+        lengths = (coordinates.upper - coordinates.lower) / coordinates.stretch(fitted.optimum.phi)
+        lower, upper = search.landscape.bounds
+        pushed = ((fitted.optimum.phi <= lower) | (fitted.optimum.phi >= upper)) & (
+            firmness * lengths**2 > 1
+        )
         return cls(
             tried=len(search.attempts),
             agreed=len(agreeing),
@@ -51,7 +58,7 @@ class Evidence:
             plain=fitted.converged and residuals.only_noise_is_left,
             flat=bool(flat[searched].any()),
             poor=bool(residuals.patterned) or residuals.explained.min() < 0.5,
-            empty=empty,
+            stranded=bool(unexplained and (flat & ~pushed)[searched].any()),
             size=len({fitted.problem.unknowns[u].source for u in searched}),
         )
 
@@ -62,7 +69,7 @@ class Evidence:
             return True
         if self.flat:
             long_enough = self.tried >= max(3 * self.found_at, 10 * self.size)
-            return self.agreed >= 6 and long_enough and not self.empty
+            return self.agreed >= 6 and long_enough and not self.stranded
         return self.tried >= 2 * self.found_at and (self.independent >= 3 or self.agreed >= 8)
 
     @property
@@ -77,7 +84,7 @@ class Evidence:
             8 if self.flat else 3 if self.poor or self.independent < self.tried / 6 else 1
         )
         if self.tried >= max(3 * wanted, 3 * self.found_at):
-            return self.flat and self.empty or self.is_convincing
+            return self.stranded or self.is_convincing
         return self.is_convincing and (
             self.tried >= wanted or (self.work > AMPLE_WORK and not self.flat)
         )

@@ -197,7 +197,7 @@ class Tracking:
             plain=plain,
             flat=False,
             poor=not plain,
-            empty=False,
+            stranded=False,
             size=0,
         )
 
