@@ -154,3 +154,20 @@ def test_compare_ranks_fits_of_the_same_data_and_refuses_others(run, folder):
         with pytest.raises(dedl.InputError, match=f"different data: .*{cause}"):
             dedl.compare([first, dedl.estimate("model.yaml", other, cores=1)])
     assert run("compare first")[0] == 2
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [
+        ("doses: {into: x, amount: 2, at: 0.5, every: 1, count: 2}", [1, 3, 5, 5]),
+        ("doses: {into: x, amount: 4, at: 1, over: 2}", [1, 1, 3, 5]),
+        ("events: {when: t >= 1.5, set: {x: y, y: x}}", [1, 1, 7, 7]),
+        ("events: {when: y > 0, set: {x: 2}}", [1, 1, 1, 1]),
+        ("events: {when: y > 0, set: {x: 2}, at_start: true}", [2, 2, 2, 2]),
+        ("events: {when: t > 1, set: {rate: 1}}", [1, 1, 2, 3]),
+    ],
+)
+def test_doses_and_events_do_what_the_manual_says(tmp_path, keys, expected):
+    text = "equations: {x: rate, y: 0}\nparameters: {rate: 0}\ninitial: {x: 1, y: 7}\n"
+    (tmp_path / "model.yaml").write_text(text + keys)
+    assert_allclose(dedl.simulate(tmp_path / "model.yaml", "0:3:1").x, expected, rtol=1e-8)

@@ -41,7 +41,7 @@ def _factor(term: sympy.Expr) -> float:
 
 
 def _unsigned(term: sympy.Expr, called: Called) -> str:
-    size, above, below = abs(_factor(term)), [], []
+    size, above, below = abs(_factor(term)), list[str](), list[str]()
     for part in sympy.Mul.make_args(term):
         if not part.is_Number:
             base, exponent = (part.base, float(part.exp)) if part.is_Pow else (part, 1.0)

@@ -305,7 +305,8 @@ def _label(name: str, unit: str) -> str:
 def _legend(drawn: list[_Drawn], ensemble: Ensemble) -> list[tuple[str, Any]]:
     best, curves, alone = ensemble.best, [each.curve for each in drawn], len(drawn) == 1
     colour = drawn[0].colour if alone else _INK
-    markers = drawn[0].markers | {"markersize": 4} | ({} if alone else {"color": _INK})
+    markers: dict[str, Any] = dict(drawn[0].markers, markersize=4)
+    markers["color"] = markers["color"] if alone else _INK
     entries: list[tuple[str, Any]] = [
         ("data", Line2D([], [], **markers)),
         ("fit" if best.converged else "fit (not converged)", Line2D([], [], color=colour)),

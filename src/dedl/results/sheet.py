@@ -88,13 +88,14 @@ class Sheet:
         top.tick_params(which="both", bottom=False, labelbottom=False)
         return top, bottom
 
-    def _axes(self, place: int, low: float, high: float, **shared: Axes) -> Axes:
+    def _axes(self, place: int, low: float, high: float, sharex: Axes | None = None) -> Axes:
         left, depth, width, height = self._cells[place]
         left, floor = left + _LEFT, self._top - depth + _BELOW
         width, height = width - _LEFT - _RIGHT, height - _BELOW - _ABOVE
         box = left, floor + low * height, width, (high - low) * height
-        page = self._width, self._height
-        axes = self.figure.add_axes([x / page[i % 2] for i, x in enumerate(box)], **shared)
+        across, up = self._width, self._height
+        share = box[0] / across, box[1] / up, box[2] / across, box[3] / up
+        axes = self.figure.add_axes(share, sharex=sharex)
         axes.yaxis.set_label_coords(-(_LEFT - 0.2) / width, 0.5)
         axes.xaxis.set_label_coords(0.5, -0.24 / box[3])
         axes.locator_params(axis="x", nbins=max(3, round(2.2 * width)), steps=[1, 2, 5, 10])
