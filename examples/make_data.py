@@ -1,6 +1,7 @@
 """Simulate each example's data.csv from its model.yaml: python examples/make_data.py"""
 
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
@@ -60,6 +61,20 @@ def oscillator() -> pd.DataFrame:
     return dedl.simulate(HERE / "oscillator/model.yaml", "0:25:0.1", noise=0.1).round(3)
 
 
+def unknown_rate() -> pd.DataFrame:
+    """The model's unknown g is Monod's law here."""
+    text = (HERE / "unknown_rate/model.yaml").read_text().replace("learn: [g]", "")
+    schedule = pd.concat(
+        pd.DataFrame({"experiment": f"fed {fed}", "t": np.arange(1, 33) / 2, "fed": fed})
+        for fed in (1, 3, 6)
+    )
+    with TemporaryDirectory() as folder:
+        truth = Path(folder) / "model.yaml"
+        truth.write_text(text.replace("g(sugar)", "0.8*sugar/(1.5 + sugar)"))
+        table = dedl.simulate(truth, schedule, values={"death": 0.05}, noise=0.03)
+    return table[["experiment", "fed", "t", "cells"]].round(3)
+
+
 if __name__ == "__main__":
-    for make in (outbreak, infusion, repeated_doses, daily_counts, oscillator):
+    for make in (outbreak, infusion, repeated_doses, daily_counts, oscillator, unknown_rate):
         make().to_csv(HERE / make.__name__ / "data.csv", index=False)

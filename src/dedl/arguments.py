@@ -43,6 +43,15 @@ _DISCOVER = """\
 examples:
   dedl discover data.csv --out learned
   dedl discover rig.csv --inputs voltage --states angle,speed --ensemble 5 --out learned
+  dedl discover data.csv --model model.yaml --out learned
+
+a model file with a function to learn:
+  learn: [g]
+  equations:
+    S: -g(S)*X
+    X: Y*g(S)*X
+  parameters:
+    Y: [0.01, 1]
 """
 _PREDICT = """\
 examples:
@@ -150,8 +159,9 @@ def _parser() -> argparse.ArgumentParser:
     check.add_argument("data", metavar="DATA", nargs="?", help=_DATA)
     check.add_argument("--json", action="store_true", help="print JSON")
 
-    discover = command("discover", "learn the equations from data alone", _DISCOVER)
+    discover = command("discover", "learn the equations, or the unknown part of a model", _DISCOVER)
     discover.add_argument("data", metavar="DATA", help=_DATA)
+    discover.add_argument("--model", help="a model file that lists unknown functions in learn:")
     _add_fitting(discover)
     names: dict[str, Any] = {"type": _names, "action": "extend"}
     discover.add_argument(

@@ -82,10 +82,11 @@ def _compare(options: dict[str, Any]) -> int:
 
 def _fit(command: str, out: Path, options: dict[str, Any]) -> int:
     from dedl.problems.petab.files import is_petab, read_files
-    from dedl.results.fit import ESTIMATES, FILES, STARTS, check_folder
+    from dedl.results.fit import ESTIMATES, FILES, FUNCTIONS, MODEL, STARTS, check_folder
 
-    check_folder(out)
-    names, sources = list(FILES), [options.get("data"), options.get("model")]
+    learns = command == "discover" and options.get("method") != "paper"
+    check_folder(out, learns)
+    names, sources = [*FILES, *[MODEL] * learns], [options.get("data"), options.get("model")]
     if is_petab(options.get("model")):
         names.append(ESTIMATES)
         sources += read_files(Path(options["model"])).paths
@@ -94,7 +95,7 @@ def _fit(command: str, out: Path, options: dict[str, Any]) -> int:
         fit = getattr(dedl, command)(**options, progress=progress)
         progress("drawing and saving", 1.0)
         fit.save(out)
-    names += [STARTS] * (out / STARTS).exists()
+    names += [name for name in (STARTS, FUNCTIONS) if (out / name).exists()]
     print(f"{fit.summary()}\n\nWrote {', '.join(names)} to {out}")
     return 0 if fit.converged else NOT_CONVERGED
 

@@ -95,11 +95,12 @@ def test_the_discovered_oscillator_forecasts(follow):
     start = truth[["x", "v"]].iloc[100].to_dict()
     forecast = dedl.load("results/oscillator").predict(truth.t[100:], start)
     assert abs(forecast.x - truth.x[100:].to_numpy()).max() < 0.3
-    with pytest.warns(UserWarning, match="extrapolation"):
+    with pytest.warns(UserWarning) as caught:
         dedl.load("results/oscillator").predict("0:1:1", {"x": 6, "v": 0})
+    assert "extrapolation" in str(caught[0].message)
 
 
-@pytest.mark.parametrize("name", [*ESTIMATED, "oscillator"])
+@pytest.mark.parametrize("name", [*ESTIMATED, "oscillator", "unknown_rate"])
 def test_example_data_come_from_their_script(name, tmp_path):
     runpy.run_path(str(ROOT / "examples/make_data.py"))[name]().to_csv(tmp_path / "a", index=False)
     kept = pd.read_csv(ROOT / "examples" / name / "data.csv")

@@ -1,5 +1,6 @@
 """Discovery from end to end, against equations that it is never shown."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -12,8 +13,10 @@ from dedl.data.series import Series
 from dedl.discovery.discover import discover
 from dedl.discovery.network import Network
 from dedl.errors import InputError
+from dedl.models.file import read_text
 from dedl.models.inputs import Inputs
 from dedl.models.model import Model
+from dedl.results.export.model_file import model_text
 from dedl.solvers.collocation.solver import minimize
 from dedl.solvers.forecast import forecast
 from dedl.storage import load_archive, save_archive
@@ -94,32 +97,45 @@ def swing():
     return series, truth, discover([series])
 
 
-def test_a_hidden_unit_learns_what_monomials_cannot(swing):
+def test_a_sine_is_found_where_monomials_fail(swing):
     series, truth, outcome = swing
-    assert outcome.details["hidden_units"] == 1
+    assert re.fullmatch(r"-0\.\d+\*rate - \S+\*sin\(angle\)", outcome.details["equations"]["rate"])
     assert rollout_error(outcome, series.times[30:], truth[30:]) < 0.02
     path = forecast(outcome, series.times)
     assert np.mean((path.lower <= truth) & (truth <= path.upper)) > 0.8
     assert np.mean(path.upper - path.lower) < 0.1
+    written = Model(outcome.details["equations"])
+    slopes = outcome.dynamics(0, truth, outcome.theta)
+    np.testing.assert_allclose(written(0, truth, np.empty(0)), slopes, atol=1e-4)
 
 
-def test_units_change_only_the_units_of_the_answer(swing):
-    series, _, outcome = swing
-    units, times = np.array([1e6, 3e-7]), 5e4 + 3600 * series.times
-    converted = discover([Series(series.names, times, series.values * units)])
-    expected, path = forecast(outcome, series.times, band=False), forecast(converted, times)
-    np.testing.assert_allclose(path.states / units, expected.states, atol=1e-4)
-    assert converted.noise["rate"] == pytest.approx(outcome.noise["rate"] * units[1], rel=1e-3)
+def test_units_change_only_the_units_of_the_answer():
+    times, unit = np.linspace(0, 4, 40), 3e-7
+    values = noisy(exact(lambda t, x: [-2 * x[0] / (0.5 + x[0])], [4], times), 0.01)
+    outcome = discover([Series(("s",), times, values)])
+    converted = discover([Series(("s",), 5e4 + 3600 * times, values * unit)])
+    expected, path = forecast(outcome, times, band=False), forecast(converted, 5e4 + 3600 * times)
+    np.testing.assert_allclose(path.states / unit, expected.states, atol=1e-3)
+    assert converted.noise["s"] == pytest.approx(outcome.noise["s"] * unit, rel=1e-2)
 
 
-def test_the_stored_field_and_the_written_equations_are_the_field(swing, tmp_path):
-    _, truth, outcome = swing
+def test_a_network_is_kept_where_no_formula_is_found_and_is_stored_and_written(
+    swing, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("dedl.discovery.discover.find_laws", lambda *arguments: [])
+    series, truth, _ = swing
+    outcome = discover([series])
+    assert outcome.details["hidden_units"] == 1 and "No short formula" in outcome.warnings[0]
+    assert rollout_error(outcome, series.times[30:], truth[30:]) < 0.02
+    path = forecast(outcome, series.times)
+    assert np.mean((path.lower <= truth) & (truth <= path.upper)) > 0.8
     slopes = outcome.dynamics(0, truth, outcome.theta)
     save_archive(tmp_path / "field.npz", outcome.dynamics.export())
     restored = Network.restore(load_archive(tmp_path / "field.npz"))
     np.testing.assert_array_equal(restored(0, truth, outcome.theta), slopes)
-    written = Model(outcome.details["equations"])
-    np.testing.assert_allclose(written(0, truth, np.empty(0)), slopes, atol=1e-4)
+    file = read_text(model_text(outcome, series), {})
+    weights = np.array([file.values[name] for name in file.model.ranges])
+    np.testing.assert_allclose(file.model(0, truth, weights), slopes, atol=1e-4)
 
 
 def test_a_saturating_rate_holds_beyond_the_data():

@@ -15,6 +15,7 @@ from dedl.data.table import Source
 from dedl.data.wanted import Wanted
 from dedl.errors import InputError
 from dedl.models.file import read_model
+from dedl.models.learning import refuse_unknown_functions
 from dedl.models.model import Model
 from dedl.models.sbml.file import is_sbml
 from dedl.problems.outcome import Outcome, Progress
@@ -26,7 +27,7 @@ from dedl.text import placed
 
 @dataclass(frozen=True)
 class Problem:
-    model: Model | None  # None to discover one
+    model: Model | None  # None to discover a whole one
     dataset: Dataset
     settings: Settings
     name: str  # of the files, for messages
@@ -60,9 +61,11 @@ class Problem:
 
         `made` hands a refined estimate the work that is done already, such as its `attempts`.
         """
-        task, settings = "discover" if self.model is None else "estimate", self.settings
+        task = "discover" if self.model is None else "learn" if self.model.learn else "estimate"
+        settings = self.settings
         run = getattr(import_module(METHOD_MODULES[task, settings.method]), task)
-        options: dict[str, Any] = {"scheme": settings.scheme, "seed": settings.seed + member}
+        options: dict[str, Any] = {"seed": settings.seed + member}
+        options |= {} if task == "learn" else {"scheme": settings.scheme}
         if (task, settings.method) == ("estimate", "refined"):
             options |= {"weights": settings.weights, "profile": settings.profile}
             options |= {
@@ -88,6 +91,8 @@ def estimation(
     if settings.from_nominal:
         raise InputError("--from-nominal is for a PEtab problem. Leave it out.")
     model = read_model(source).model
+    with placed(source):
+        refuse_unknown_functions(model)
     if data is None:
         raise InputError(f"{source} is no PEtab problem, so this is also required: DATA.")
     if reason := obstacle(model):
@@ -127,7 +132,7 @@ def _petab_estimation(problem: PetabProblem, name: str, settings: Settings) -> P
 
 def obstacle(model: Model, dataset: Dataset | None = None) -> str | None:
     """Why a fit is not even worth starting, if it is not."""
-    if not model.ranges and not model.free_states:
+    if not (model.ranges or model.free_states or model.learn):
         return "there is nothing to estimate. Give a parameter a range, as in 'k: [0, 1]'."
     if dataset is None:
         return None
@@ -142,6 +147,23 @@ def obstacle(model: Model, dataset: Dataset | None = None) -> str | None:
         f"too few points: {count} value(s) for {unknowns} unknown(s). Add data, or give more of "
         "the model as known numbers."
     )
+
+
+def learning(source: str | Path, data: Source, settings: Settings, reading: Reading) -> Problem:
+    if is_petab(source) or is_sbml(source) or not (model := read_model(source).model).learn:
+        raise InputError(
+            f"{source} has no function to learn. In a model file, call one, as in g(x), and add "
+            "'learn: [g]'. To fit the model as it is, use estimate."
+        )
+    if settings.method == "paper":
+        raise InputError("the paper's method cannot learn inside a model. Use --method refined.")
+    if settings.scheme or settings.profile or settings.starts or settings.weights != "per-column":
+        raise InputError(
+            f"{source}: a model that learns takes no scheme, weights, profile or starts. Leave "
+            "them out; estimate takes them, with the model.yaml that discovery writes."
+        )
+    dataset = read_dataset(data, reading, Wanted.of(model))
+    return Problem(model, dataset, settings, f"{source} on {source_name(data)}")
 
 
 def discovery(

@@ -17,6 +17,7 @@ from dedl.data.series import Series
 from dedl.data.wanted import Wanted
 from dedl.errors import InputError
 from dedl.models.file import read_model
+from dedl.models.learning import refuse_unknown_functions
 from dedl.models.model import Model
 from dedl.models.sbml.file import is_sbml
 from dedl.problems.noise import KINDS, shape_text
@@ -62,6 +63,8 @@ def simulate(
         return simulate_sbml(model, times, values or {}, noise, seed, Reading(**reading)).frame()
 
     file = read_model(model)
+    with placed(model):
+        refuse_unknown_functions(file.model)
     names = [*file.model.parameters, *file.model.conditions, *file.model.states]
     given = checked_values("--set", values or {}, names)
     chosen = file.values | given

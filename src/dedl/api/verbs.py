@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from dedl.api.request import Problem, discovery, estimation
+from dedl.api.request import Problem, discovery, estimation, learning
 from dedl.data.reading import Reading
 from dedl.data.table import Source
+from dedl.errors import InputError
 from dedl.problems.outcome import Progress
 from dedl.results.ensemble import combine
 from dedl.results.fit import Fit
@@ -46,6 +47,7 @@ def estimate(
 def discover(
     data: Source,
     *,
+    model: str | Path | None = None,
     inputs: Sequence[str] = (),
     states: Sequence[str] | None = None,
     method: str = "refined",
@@ -57,11 +59,17 @@ def discover(
 ) -> Fit:
     """Learn the right-hand side for `states`, by default every other column of numbers.
 
-    `inputs` are columns that drive the system. The other arguments are those of `estimate`.
+    `inputs` are columns that drive the system. With a `model`, only the functions that it lists
+    under `learn` are learned, and it names the states and inputs. The other arguments are
+    those of `estimate`.
     """
     inputs = [inputs] if isinstance(inputs, str) else inputs
     states = [states] if isinstance(states, str) else states
     settings = Settings(method, scheme, seed, ensemble)
+    if model is not None:
+        if inputs or states:
+            raise InputError("the model names the states and inputs. Leave out those options.")
+        return _fit(learning(model, data, settings, Reading(**reading)), progress)
     return _fit(discovery(data, inputs, states, settings, Reading(**reading)), progress)
 
 

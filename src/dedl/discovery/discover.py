@@ -1,17 +1,28 @@
 """Learn an unknown right-hand side from noisy samples."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from dedl.arrays import Array
 from dedl.data.series import Series
+from dedl.discovery.coverage import thinned
 from dedl.discovery.evidence import Fit
-from dedl.discovery.finish import finish, retraced
+from dedl.discovery.finish import FAIR_ROLLOUT, GOOD_ROLLOUT, finish, missed_by_rollout, retraced
 from dedl.discovery.formula import equations
+from dedl.discovery.laws.collocated import LawField, find_laws
+from dedl.discovery.laws.whole import outcome_of
 from dedl.discovery.network import Network
-from dedl.discovery.posterior import pool
-from dedl.discovery.review import fit_warnings, outlier_warnings, rollout_warnings
+from dedl.discovery.posterior import fitted_runs, pool
+from dedl.discovery.review import (
+    UNEXPLAINED,
+    fit_warnings,
+    outlier_warnings,
+    rivalry_warnings,
+    rollout_warnings,
+)
 from dedl.discovery.search import IMPERFECT, LAWLESS, Search
 from dedl.discovery.standard import (
     DOUBTFUL_NOISE,
@@ -20,14 +31,18 @@ from dedl.discovery.standard import (
     at_face_value,
     standardize,
 )
-from dedl.discovery.structure import Vocabulary
-from dedl.discovery.tuning import first_fit, is_tight
+from dedl.discovery.structure import Structure, Vocabulary
+from dedl.discovery.tuning import first_fit, is_tight, unexplained_motion
 from dedl.errors import InputError
-from dedl.problems.outcome import FittedRun, Outcome, Progress
+from dedl.problems.outcome import Covered, Outcome, Progress
 from dedl.solvers.collocation.steps import Step, step_named
-from dedl.solvers.forecast import rollout
+from dedl.solvers.forecast import forecast
 
 LEAST_TIMES = 4
+MOST_VARIABLES = 12  # for which formulas are sought
+# A network's units are chosen from many, and hold only on the data. So a formula is preferred
+# unless it is behind by these nats, and so many more for each unit.
+ALLOWANCE, UNIT_ALLOWANCE = 6.0, 4.0
 
 
 def discover(
@@ -44,21 +59,60 @@ def discover(
     """
     _check(experiments)
     step, rng = step_named(scheme), np.random.default_rng(seed)
-    data = standardize(experiments)
+    data, report = standardize(experiments), progress or (lambda doing, share: None)
     start = None if initial is None else data.frame.encode(np.asarray(initial, float))
     with np.errstate(all="ignore"):  # trial fields overflow, and lose by their evidence
         search = _best_search(data, step, start, rng, progress)
         search.progress = None
-        if progress:
-            progress("weighing rival fields", 0.95)
-        exhausted, closest = search.exhausted, finish(search.best)
-        rough = None if is_tight(closest.problem) else retraced(closest, rng)
-        search.best = rough or closest
-        fits = sorted([search.best, *search.rivals()], key=lambda fit: -fit.score)
-        fits = [fit for fit in fits if fit.converged or fit is search.best]
-        warnings = fit_warnings(fits[0], closest, rough is not None, exhausted)
-        warnings += outlier_warnings(fits[0], experiments)
-        return _outcome(experiments, initial, fits, rough is not None, warnings, rng)
+        laws = _laws(search, report)
+        report("weighing rival fields", 0.95)
+        closest, rough = finish(laws[0]) if laws else None, None
+        if closest is None or not _needs_no_help(closest):
+            network = finish(search.best)
+            rough = None if is_tight(network.problem) else retraced(network, rng)
+            if closest is None or _retraces_better(rough or network, closest):
+                closest, laws = network, []
+        if laws:
+            rough = None
+            best, scores = closest, [law.score for law in laws]
+            outcome = outcome_of(experiments, initial, [best, *laws[1:]], scores, rng)
+        else:
+            search.best = rough or closest
+            fits = sorted([search.best, *search.rivals()], key=lambda fit: -fit.score)
+            fits = [fit for fit in fits if fit.converged or fit is search.best]
+            best, outcome = fits[0], _network_outcome(experiments, initial, fits, rng)
+        exhausted = search.exhausted and not outcome.functions
+        warnings = fit_warnings(best, closest, rough is not None, exhausted)
+        warnings += outlier_warnings(best, experiments) + rivalry_warnings(outcome.functions)
+        return _completed(outcome, experiments, best, rough is not None, warnings)
+
+
+def _laws(search: Search, report: Progress) -> list[Fit[LawField]]:
+    """Formulas in the order of their evidence, or none if the network is clearly better."""
+    network, vocabulary = search.best, search.best.structure.vocabulary
+    if vocabulary.data.frame.reduces or len(vocabulary.centre) > MOST_VARIABLES:
+        return []
+    if search.unexplained > LAWLESS or not vocabulary.varying or not np.isfinite(network.score):
+        return []
+    try:
+        laws = find_laws(network, lambda own: report("trying formulas", 0.5 + 0.45 * own))
+    except np.linalg.LinAlgError:
+        return []
+    if not laws or unexplained_motion(laws[0]).max() > UNEXPLAINED:
+        return []  # what no function of the columns explains, a formula explains by accident
+    units = sum(term.activation is not None for term in network.structure.terms)
+    allowance = ALLOWANCE + UNIT_ALLOWANCE * units + len(network.point.theta) / 2
+    return laws if laws[0].score > network.score - allowance else []
+
+
+def _needs_no_help(law: Fit[LawField]) -> bool:
+    return law.converged and (is_tight(law.problem) or missed_by_rollout(law) < GOOD_ROLLOUT)
+
+
+def _retraces_better(network: Fit[Structure], law: Fit[LawField]) -> bool:
+    """A law with slack is judged on short steps, and may have learned accidents."""
+    missed = missed_by_rollout(network)
+    return not law.converged or missed < min(missed_by_rollout(law) / 2, FAIR_ROLLOUT)
 
 
 def _check(experiments: Sequence[Series]) -> None:
@@ -90,80 +144,97 @@ def _best_search(
     def begin(first: Fit, task: str, done: float, share: float) -> Search:
         return Search(first, rng, progress and (lambda own: progress(task, done + share * own)))
 
-    search = begin(first_fit(Vocabulary(data), step, start), "adding terms", 0.0, 0.6)
+    search = begin(first_fit(Vocabulary(data), step, start), "adding terms", 0.0, 0.3)
     search.run()
     noisy = search.best.problem.noise.max() > DOUBTFUL_NOISE
     if not search.exhausted and (noisy or search.unexplained > IMPERFECT):
         first = first_fit(Vocabulary(at_face_value(data)), step, start)
-        other = begin(first, "pruning a polynomial", 0.6, 0.2)
+        other = begin(first, "pruning a polynomial", 0.3, 0.1)
         other.start_dense()
         other.run()
         search = other if other.best.score > search.best.score + 1 else search
     terms = search.best.structure.terms
     intricate = sum(term.activation is not None or len(term.factors) > 2 for term in terms) > 2
     if intricate and search.unexplained < LAWLESS and len(data.speeds) <= FEW_STATES:
-        other = begin(search.best, "pruning a network", 0.8, 0.15)
+        other = begin(search.best, "pruning a network", 0.4, 0.1)
         if other.start_network():
             other.run()
         search = other if other.best.score > search.best.score + 1 else search
     return search
 
 
-def _outcome(
+def _network_outcome(
     experiments: Sequence[Series],
     initial: Array | None,
-    fits: Sequence[Fit],
-    rough: bool,
-    warnings: list[str],
+    fits: Sequence[Fit[Structure]],
     rng: np.random.Generator,
 ) -> Outcome:
     best, posterior = fits[0], pool(fits, rng)
-    frame = best.structure.vocabulary.data.frame
-    starts = np.split(posterior.starts, len(experiments), axis=1)
-    runs = []
-    for i, (track, x) in enumerate(zip(best.problem.tracks, best.point.states, strict=True)):
-        t0, states = float(experiments[i].times[0]), frame.decode(track.sampler @ x)
-        if initial is None:
-            runs.append(FittedRun(t0, frame.decode(x[0]), states, frame.decode(starts[i])))
-        else:
-            runs.append(FittedRun(t0, np.array(initial, float), states))
-
+    runs = fitted_runs(experiments, initial, best, posterior.starts)
     names, inputs = experiments[0].names, experiments[0].inputs
-    states = np.vstack([run.states for run in runs])
-    values = np.vstack([series.values for series in experiments])
+    states, frame = np.vstack([run.states for run in runs]), best.structure.vocabulary.data.frame
     low, high = states.min(axis=0), states.max(axis=0)
     network = Network(names, inputs.names if inputs else (), frame, posterior.layer, low, high)
-    theta, size = posterior.best.ravel(), np.abs(frame.decoder).max(axis=0)
-    reach = np.maximum(np.abs(states).max(axis=0), size)
-    reach = np.where(reach > 0, reach, 1.0)
+    theta = posterior.best.ravel()
+    return Outcome(
+        task="discover",
+        method="refined",
+        converged=best.converged,
+        dynamics=network,
+        theta=theta,
+        runs=runs,
+        sse=np.nan,
+        noise={},
+        theta_draws=posterior.draws.reshape(len(posterior.draws), -1),
+        details={
+            "equations": equations(network, theta),
+            "hidden_units": sum(term.activation is not None for term in best.structure.terms),
+        },
+    )
+
+
+def _completed(
+    outcome: Outcome,
+    experiments: Sequence[Series],
+    best: Fit[Any],
+    rough: bool,
+    warnings: list[str],
+) -> Outcome:
+    """With how well the field retraces the data, and where those lie."""
+    frame = best.structure.vocabulary.data.frame
+    states = np.vstack([run.states for run in outcome.runs])
+    values = np.vstack([series.values for series in experiments])
     paths = [
-        rollout(network, theta, run.t0, run.initial, series.times, series.inputs, reach)
-        for series, run in zip(experiments, runs, strict=True)
+        forecast(outcome, series.times, series, run=run, band=False).states
+        for run, series in enumerate(experiments)
     ]
     sse = float(np.sum((np.vstack(paths) - values)[np.isfinite(values)] ** 2))
     if frame.reduces or rough:  # the solver's noise is then not that of the columns
         noise = np.sqrt(np.nanmean((states - values) ** 2, axis=0))
     else:
-        noise = best.problem.noise * size
-    return Outcome(
-        task="discover",
-        method="refined",
-        converged=best.converged and bool(np.isfinite(sse)),
-        dynamics=network,
-        theta=theta,
-        runs=tuple(runs),
+        noise = best.problem.noise * np.abs(frame.decoder).max(axis=0)
+    nodes = frame.decode(np.vstack(best.point.states))
+    covered = [Covered("the states that the field was learned on", thinned(nodes))]
+    for i, name in enumerate(outcome.dynamics.inputs):
+        given = np.concatenate([s.inputs.values[:, i] for s in experiments if s.inputs])
+        even = np.linspace(given.min(), given.max(), 20)[:, None]
+        covered.append(Covered(f"the range of {name} in the data", even, inputs=(i,)))
+    if outcome.details.get("hidden_units") and not warnings:
+        warnings.append(
+            "No short formula fits as well as a network does, so the network is kept. It holds "
+            "only where the data lie, and its terms mean nothing alone."
+        )
+    return replace(
+        outcome,
+        converged=outcome.converged and bool(np.isfinite(sse)),
         sse=sse,
-        noise=dict(zip(names, noise.tolist(), strict=True)),
-        theta_draws=posterior.draws.reshape(len(posterior.draws), -1),
-        warnings=(
-            *warnings,
-            *rollout_warnings(network, experiments, runs, paths),
-        ),
+        noise=dict(zip(experiments[0].names, noise.tolist(), strict=True)),
+        warnings=(*warnings, *rollout_warnings(experiments, outcome.runs, paths)),
         details={
-            "equations": equations(network, theta),
+            **outcome.details,
             "modes": best.structure.rank,
             "weights": len(best.point.theta),
-            "hidden_units": sum(term.activation is not None for term in best.structure.terms),
             "intervals": sum(len(track.grid.widths) for track in best.problem.tracks),
         },
+        covered=tuple(covered),
     )

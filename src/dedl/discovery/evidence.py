@@ -1,14 +1,15 @@
 """Fit one structure, and weigh it by Laplace's approximation to its evidence."""
 
 from dataclasses import dataclass, replace
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
 from dedl.arrays import Array
-from dedl.discovery.structure import OUTER_SPREAD, Structure
+from dedl.discovery.structure import OUTER_SPREAD, Structure, Vocabulary
 from dedl.discovery.subsets import inverse_root
 from dedl.solvers.collocation.elimination import NormalEquations
-from dedl.solvers.collocation.problem import Evaluation, Point, Problem
+from dedl.solvers.collocation.problem import Differentiable, Evaluation, Point, Problem
 from dedl.solvers.collocation.solver import minimize
 
 DAMPING = 1e-14  # just enough to keep the states' matrix definite
@@ -27,9 +28,30 @@ class Laplace:
     root: Array  # times its transpose, their covariance
 
 
+class Form(Differentiable, Protocol):
+    """A field in standard units, with a prior: a network's structure, or a law."""
+
+    @property
+    def vocabulary(self) -> Vocabulary: ...
+
+    @property
+    def rank(self) -> int: ...
+
+    @property
+    def price(self) -> float:
+        """Minus the log prior odds of the form itself."""
+
+    def spreads(self, theta: Array) -> Array: ...
+
+    def precision(self, spreads: Array, theta: Array) -> Array: ...
+
+
+F = TypeVar("F", bound=Form)
+
+
 @dataclass(frozen=True)
-class Fit:
-    structure: Structure
+class Fit(Generic[F]):
+    structure: F
     problem: Problem
     at: Evaluation
     spreads: Array  # (r,) of the prior on each equation's outer weights
@@ -42,27 +64,25 @@ class Fit:
         return self.at.point
 
     @property
-    def weights(self) -> Array:
+    def weights(self: "Fit[Structure]") -> Array:
         return self.structure.matrix(self.point.theta)
 
     @property
     def score(self) -> float:
         """The log posterior probability of the structure, up to a constant."""
-        charge = self.structure.charges.sum() + np.log(self.spreads / OUTER_SPREAD).sum()
+        charge = self.structure.price + np.log(self.spreads / OUTER_SPREAD).sum()
         return self.laplace.log_evidence - charge
 
 
 def fit(
-    structure: Structure,
+    structure: F,
     problem: Problem,
     start: Point,
     iterations: int = 15,
     enough: float = ENOUGH,
-) -> Fit:
+) -> Fit[F]:
     """Fit `structure` with the data, grid, noise and slack of `problem`."""
-    outer = structure.matrix(start.theta)[:, : structure.rank]
-    counts = np.maximum(structure.used[:, : structure.rank].sum(axis=0), 1)
-    spreads = np.maximum(np.sqrt(np.sum(outer**2, axis=0) / counts), OUTER_SPREAD)
+    spreads = structure.spreads(start.theta)
     problem = replace(problem, field=structure, precision=structure.precision(spreads, start.theta))
     tolerance = enough / sum(track.seen.sum() for track in problem.tracks)
     solution = minimize(problem, start, tolerance=tolerance, iterations=iterations, damping=1e-5)

@@ -36,20 +36,20 @@ def retraced(loose: Fit, rng: np.random.Generator) -> Fit | None:
     noise and the rollout itself is fitted. That would flatten chaos or a wandering phase, so it
     is accepted only where it does retrace the data.
     """
-    missed = _missed_by_rollout(loose)
+    missed = missed_by_rollout(loose)
     variance = loose.structure.vocabulary.data.noise.max() ** 2  # a smaller miss may be chance
     if missed < np.clip(variance, GOOD_ROLLOUT, PASSABLE_ROLLOUT):
         return None
     affine = all_monomials(loose, degree=1)
     simple = fit(affine.structure, loose.problem, Point(affine.theta, loose.point.states))
     starts = [_without_slack(start, persistent=True) for start in (loose, simple)]
-    misses = [_missed_by_rollout(start) for start in starts]
+    misses = [missed_by_rollout(start) for start in starts]
     if min(misses) > HOPELESS_ROLLOUT:
         return None
     search = Search(starts[int(np.argmin(misses))], rng, None, persistent=True)
     search.run()
     exact = _exact(search.best)
-    return exact if _missed_by_rollout(exact) < min(missed / 2, FAIR_ROLLOUT) else None
+    return exact if missed_by_rollout(exact) < min(missed / 2, FAIR_ROLLOUT) else None
 
 
 def _exact(best: Fit) -> Fit:
@@ -91,7 +91,7 @@ def _without_slack(current: Fit, persistent: bool) -> Fit:
     return current
 
 
-def _missed_by_rollout(current: Fit) -> float:
+def missed_by_rollout(current: Fit) -> float:
     """The worst state's mean square error with no data, beyond the noise first estimated."""
     data, misses = current.structure.vocabulary.data, []
     field, theta = current.structure, current.point.theta

@@ -12,6 +12,11 @@ from dedl.discovery.terms import Layer, Term
 MARGIN = 0.25  # of the data's range, by which a path may overshoot before it has left the data
 
 
+def outside_box(path: Array, low: Array, high: Array) -> Array:
+    margin = MARGIN * (high - low) + 1e-9 * np.abs(high)
+    return ~np.all((path >= low - margin) & (path <= high + margin), axis=1)
+
+
 @dataclass(frozen=True)
 class Frame:
     """The map from n states x and m inputs u to d = r + m standard variables, and back.
@@ -82,8 +87,7 @@ class Network:
 
     def outside(self, path: Array) -> Array:
         """Which rows of `path` (T, n) have left the region that the field was learned on."""
-        margin = MARGIN * (self.high - self.low) + 1e-9 * np.abs(self.high)
-        return ~np.all((path >= self.low - margin) & (path <= self.high + margin), axis=1)
+        return outside_box(path, self.low, self.high)
 
     def export(self) -> dict[str, Any]:
         return {

@@ -33,7 +33,7 @@ def with_noise(current: Fit, *, persistent: bool = False) -> Problem:
         # The first estimate counts as one more residual, which matters only where there are few.
         guess = min(current.structure.vocabulary.data.noise[i], 3 * noise[i])
         variance = (column @ column + guess**2) / (spare + 1)
-        noise[i] = np.sqrt(variance * (_persistence(column) if persistent else 1))
+        noise[i] = np.sqrt(variance * (persistence(column) if persistent else 1))
     noise = np.maximum(noise, LEAST_NOISE)
     weights = np.minimum(variances**-0.5, noise / LEAST_NOISE)
     tracks = problem.tracks
@@ -81,7 +81,7 @@ def _weighed(squares: Array, shape: Array, charge: float) -> tuple[float, Array,
     return price + charge + wild.sum() * (np.log(count) + 2), shape, wild
 
 
-def _persistence(residuals: Array) -> float:
+def persistence(residuals: Array) -> float:
     """How many successive residuals are worth one: the integrated autocorrelation."""
     spectrum = np.abs(np.fft.rfft(residuals, 2 * len(residuals))) ** 2
     covariance = np.fft.irfft(spectrum)[: len(residuals)]

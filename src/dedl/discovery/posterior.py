@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from dedl.arrays import Array
+from dedl.data.series import Series
 from dedl.discovery.evidence import Fit
 from dedl.discovery.terms import Layer, Term
+from dedl.problems.outcome import FittedRun
 
 DRAWS = 199
 MATCHED_POINTS = 200
@@ -48,6 +51,21 @@ def pool(fits: Sequence[Fit], rng: np.random.Generator) -> Posterior:
         draws[-1][:, rows] = weights
     starts = np.vstack([starts for _, _, starts in parts])
     return Posterior(Layer(tuple(terms), structure.layer.centre), best, np.vstack(draws), starts)
+
+
+def fitted_runs(
+    experiments: Sequence[Series], initial: Array | None, fit: Fit[Any], starts: Array
+) -> tuple[FittedRun, ...]:
+    """`starts` are draws of the free initial states of all experiments, in standard units."""
+    frame, runs = fit.structure.vocabulary.data.frame, []
+    parts = np.split(starts, len(experiments), axis=1)
+    for i, (track, x) in enumerate(zip(fit.problem.tracks, fit.point.states, strict=True)):
+        t0, states = float(experiments[i].times[0]), frame.decode(track.sampler @ x)
+        if initial is None:
+            runs.append(FittedRun(t0, frame.decode(x[0]), states, frame.decode(parts[i])))
+        else:
+            runs.append(FittedRun(t0, np.array(initial, float), states))
+    return tuple(runs)
 
 
 def _draw(fit: Fit, count: int, rng: np.random.Generator) -> tuple[Array, Array]:

@@ -8,30 +8,34 @@ import numpy as np
 from dedl.arrays import Array
 from dedl.data.series import Series
 from dedl.discovery.evidence import Fit
-from dedl.discovery.network import Network
+from dedl.discovery.network import outside_box
 from dedl.discovery.noise import outliers
 from dedl.discovery.tuning import unexplained_motion
-from dedl.problems.outcome import FittedRun
+from dedl.errors import listed
+from dedl.problems.outcome import FittedRun, Learned
 
 STRAYED = 0.5  # of a state's spread, between the rollout and the fitted states
 UNEXPLAINED = 0.2  # of a state's slope
 MOSTLY_NOISE = 0.7  # of a column's spread
+CLOSE_RIVAL = 1.6  # nats behind, which are odds of 5 to 1
 MOST_LISTED = 5
 FEW_TIMES, FEW_SAMPLES_A_WEIGHT = 12, 4
 
 
 def rollout_warnings(
-    network: Network, experiments: Sequence[Series], runs: Sequence[FittedRun], paths: list[Array]
+    experiments: Sequence[Series], runs: Sequence[FittedRun], paths: list[Array]
 ) -> list[str]:
     """At most one warning, on the first of the free rollouts `paths` to go wrong."""
     spread = np.nanstd(np.vstack([series.values for series in experiments]), axis=0)
-    allowed = STRAYED * spread + 1e-6 * np.abs(network.high)
+    states = np.vstack([run.states for run in runs])
+    low, high = states.min(axis=0), states.max(axis=0)
+    allowed = STRAYED * spread + 1e-6 * np.abs(high)
     faults: dict[str, list[Any]] = {
         "blows up at t = {:.4g}. Do not forecast with this field.": [
             ~np.isfinite(path).all(axis=1) for path in paths
         ],
         "leaves the range of the data at t = {:.4g}. Trust only shorter forecasts.": [
-            network.outside(path) for path in paths
+            outside_box(path, low, high) for path in paths
         ],
         "parts from the data at t = {:.4g}. Either the system is chaotic or the field is "
         "imperfect; trust only shorter forecasts.": [
@@ -91,6 +95,20 @@ def fit_warnings(best: Fit, closest: Fit, rough: bool, exhausted: bool) -> list[
     return warnings
 
 
+def rivalry_warnings(functions: Sequence[Learned]) -> list[str]:
+    undecided = [
+        function.name
+        for function in functions
+        if any(rival.evidence > -CLOSE_RIVAL for rival in function.rivals[1:])
+    ]
+    if not undecided:
+        return []
+    return [
+        f"The data do not decide the form of {listed(undecided)}: other formulas fit about as "
+        "well, and share the band. An experiment that reaches other values would tell them apart."
+    ]
+
+
 def outlier_warnings(best: Fit, experiments: Sequence[Series]) -> list[str]:
     names = best.structure.vocabulary.data.series[0].names
     places = [
@@ -98,11 +116,11 @@ def outlier_warnings(best: Fit, experiments: Sequence[Series]) -> list[str]:
         for series in experiments
         for time in series.times
     ]
-    listed = [f"{names[state]} at {places[row]}" for row, state in np.argwhere(outliers(best))]
-    if not listed:
+    cells = [f"{names[state]} at {places[row]}" for row, state in np.argwhere(outliers(best))]
+    if not cells:
         return []
-    more = f", and {len(listed) - MOST_LISTED} more" if len(listed) > MOST_LISTED else ""
+    more = f", and {len(cells) - MOST_LISTED} more" if len(cells) > MOST_LISTED else ""
     return [
         "Lone values far from their neighbours were given almost no weight: "
-        f"{', '.join(listed[:MOST_LISTED])}{more}."
+        f"{', '.join(cells[:MOST_LISTED])}{more}."
     ]

@@ -105,6 +105,10 @@ class Structure:
         """(p,)"""
         return np.array([self.vocabulary.charges(term) for term in self.terms])[self.used]
 
+    @property
+    def price(self) -> float:
+        return float(self.charges.sum())
+
     @cached_property
     def key(self) -> tuple[tuple[str, bytes], ...]:
         """Equal for structures that differ only in the order of their terms."""
@@ -115,6 +119,12 @@ class Structure:
     def places(self) -> tuple[Array, ...]:
         """The row (p,) and the column (p,) of each entry of theta."""
         return np.nonzero(self.used)
+
+    def spreads(self, theta: Array) -> Array:
+        """(r,) of the prior on each equation's outer weights, which widens to large ones."""
+        outer = self.matrix(theta)[:, : self.rank]
+        counts = np.maximum(self.used[:, : self.rank].sum(axis=0), 1)
+        return np.maximum(np.sqrt(np.sum(outer**2, axis=0) / counts), OUTER_SPREAD)
 
     def precision(self, spreads: Array, theta: Array) -> Array:
         """(p,) of the prior, given the `spreads` (r,) of each equation's outer weights.

@@ -9,7 +9,7 @@ import sympy
 
 from dedl.errors import InputError
 from dedl.models import advice
-from dedl.models.functions import BINARY, COMPARISONS, UNARY, VARIADIC, is_truth, power
+from dedl.models.functions import BINARY, COMPARISONS, ON_NUMPY, UNARY, VARIADIC, is_truth, power
 
 MAX_LENGTH = 20_000
 MAX_DEPTH = 60
@@ -41,13 +41,14 @@ def parse(
     names: Mapping[str, sympy.Expr],
     truths: Container[sympy.Expr] = (),
     varying: Container[str] = (),
+    learned: Container[str] = (),
 ) -> sympy.Expr:
     """The expression in `text`, with each name replaced by what `names` gives for it.
 
     `truths` are the symbols that stand for a comparison. The names in `varying` change with time,
-    which only makes a difference to messages.
+    which only makes a difference to messages. Those in `learned` are unknown functions.
     """
-    return _Parser(tokens(text), names, truths, varying).whole()
+    return _Parser(tokens(text), names, truths, varying, learned).whole()
 
 
 def tokens(text: str) -> list[Token]:
@@ -70,6 +71,10 @@ def names_in(text: str) -> list[str]:
 def is_reserved(name: str) -> bool:
     """Whether an expression understands the name with no declaration."""
     return name == "t" or name in _CONSTANTS or name in _WORDS
+
+
+def is_function(name: str) -> bool:
+    return name in _FUNCTIONS or name in ON_NUMPY
 
 
 def parts_of(expression: sympy.Expr) -> set[sympy.Expr]:
@@ -160,9 +165,10 @@ class _Parser:
         names: Mapping[str, sympy.Expr],
         truths: Container[sympy.Expr],
         varying: Container[str],
+        learned: Container[str],
     ) -> None:
         self.tokens = found[::-1]
-        self.names, self.truths, self.varying = names, truths, varying
+        self.names, self.truths, self.varying, self.learned = names, truths, varying, learned
         self.fold = Folder()
         self.depth = 0
 
@@ -272,6 +278,8 @@ class _Parser:
             return self.names[text]
         if text in _CONSTANTS:
             return number(_CONSTANTS[text])
+        if text in self.learned:
+            raise InputError(f"{text} is a function to learn. Give it arguments, as in {text}(x).")
         raise InputError(advice.unknown_name(text[:40], self.names))
 
     def close(self) -> None:
@@ -279,7 +287,7 @@ class _Parser:
             raise self.unexpected("')' or an operator")
 
     def call(self, name: str) -> sympy.Expr:
-        if name not in _FUNCTIONS:
+        if name not in _FUNCTIONS and name not in self.learned:
             following = [word for _, word in self.tokens[::-1]]
             raise InputError(
                 advice.unknown_call(name[:40], following, self.names, self.varying, _FUNCTIONS)
@@ -288,6 +296,8 @@ class _Parser:
         while self.take(","):
             arguments.append(self.either())
         self.close()
+        if name in self.learned:
+            return self.fold(sympy.Function(name)(*arguments))
         fewest, most = (1, 1) if name in UNARY else (2, MAX_ARGUMENTS if name in VARIADIC else 2)
         if not fewest <= len(arguments) <= most:
             wanted = str(fewest) if fewest == most else f"{fewest} to {most}"

@@ -16,6 +16,7 @@ from dedl.models.constants import (
     refuse_lookalikes,
 )
 from dedl.models.expression import is_reserved, names_in
+from dedl.models.learning import check_calls, check_name
 from dedl.models.model import DefinitionError, Model
 from dedl.models.nodes import MAX_BYTES, at, compose, entries, items, names, text_of
 from dedl.models.parts import STEADY, Prior, Range
@@ -33,7 +34,7 @@ from dedl.text import decode, placed, read_bytes
 BUILTIN_FOLDER = Path(__file__).with_name("builtin")
 SECTIONS = (
     "equations", "parameters", "initial", "t0", "inputs", "values", "define", "conditions", "doses",
-    "events", "observables", "noise",
+    "events", "observables", "noise", "learn",
 )  # fmt: skip
 
 _Check = tuple[Node, str, Callable[[Scope], object]]  # a line, its name in a message, and its test
@@ -79,6 +80,7 @@ def read_text(text: str, known: Mapping[str, float]) -> ModelFile:
     define = entries(sections.get("define"), example="k: CL/V")
     observables = entries(sections.get("observables"), example="DV: central/V")
     inputs, conditions = (names(sections.get(key), key) for key in ("inputs", "conditions"))
+    learned = names(sections.get("learn"), "learn")
     kinds = _check_names(
         {
             "a state": equations.items(),
@@ -87,6 +89,7 @@ def read_text(text: str, known: Mapping[str, float]) -> ModelFile:
             "a condition": conditions,
             "a definition": define.items(),
             "an observable": observables.items(),
+            "a function to learn": learned,
         }
     )
     condition_names = tuple(name for name, _ in conditions)
@@ -152,8 +155,15 @@ def read_text(text: str, known: Mapping[str, float]) -> ModelFile:
         observables=measured,
         noise=noise,
         covariates=_columns([entry.sd for entry in noise.values()], kinds),
+        learn=tuple(name for name, _ in learned),
     )
+    for name, node in learned:
+        with at(node, "learn"):
+            check_name(name)
     _check_expressions(model, checks, {**define, **observables}, starts)
+    for name, node in learned:
+        with at(node, "learn"):
+            check_calls(model, name)
     return ModelFile(model, values)
 
 

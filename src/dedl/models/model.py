@@ -61,6 +61,7 @@ class Model:
     observables: Mapping[str, str] = field(default_factory=dict)
     noise: Mapping[str, Noise] = field(default_factory=dict)  # by observable or state
     covariates: tuple[str, ...] = ()  # what each measurement brings for observables and noise
+    learn: tuple[str, ...] = ()  # unknown functions; see `dedl.models.learning`
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -131,7 +132,7 @@ class Model:
         if not isinstance(text, str):
             return number(text)
         if text not in self._parsed:
-            self._parsed[text] = parse(text, self.names, self.truths, self._varying)
+            self._parsed[text] = parse(text, self.names, self.truths, self._varying, self.learn)
         return self._parsed[text]
 
     @cached_property
@@ -168,7 +169,7 @@ class Model:
         truths: set[sympy.Expr] = set()
         for name in order:
             with _defining(name):
-                expression = parse(texts[name], self.names, truths, self._varying)
+                expression = parse(texts[name], self.names, truths, self._varying, self.learn)
             parsed[self.names[name]] = self._parsed[texts[name]] = expression
             if is_truth(expression, truths):
                 truths.add(self.names[name])

@@ -54,6 +54,55 @@ class Likelihood:
 
 
 @dataclass(frozen=True)
+class Rival:
+    """One form of a learned function."""
+
+    formula: str | None  # None for the smooth curve
+    evidence: float  # the log of evidence times prior, less that of the best law
+    share: float  # of the band's draws
+
+
+@dataclass(frozen=True)
+class Section:
+    """A learned function along one argument, through the point `through` (d,)."""
+
+    grid: Array
+    values: Array
+    lower: Array
+    upper: Array
+    visited: Array  # the values of that argument in the data, near this line
+    through: Array
+
+
+@dataclass(frozen=True)
+class Learned:
+    """A function of a model's `learn`, or with no model one state's whole rate."""
+
+    name: str
+    arguments: tuple[str, ...]
+    formula: str
+    rivals: tuple[Rival, ...]  # with the formula itself first
+    symbolic: str = ""  # with the names of its constants
+    call: tuple[str, ...] = ()  # what the model first gives it as arguments
+    sections: tuple[Section, ...] = ()
+
+    @property
+    def flexible(self) -> bool:
+        return self.rivals[0].formula is None
+
+
+@dataclass(frozen=True)
+class Covered:
+    """Where a law was learned: `points` (M, d) of the states, of some inputs, or of a function's
+    arguments, whose texts are in `calls`."""
+
+    label: str
+    points: Array
+    calls: tuple[tuple[str, ...], ...] = ()
+    inputs: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
 class Outcome:
     task: Literal["estimate", "discover"]
     method: Literal["refined", "paper"]
@@ -71,3 +120,7 @@ class Outcome:
     likelihood: Likelihood | None = None
     # By measured column: the noise's `kind`, and each of its sizes that was estimated.
     noise_model: dict[str, dict[str, Any]] = field(default_factory=dict)
+    # From refined discovery. Rival laws share the band by the number of their draws.
+    functions: tuple[Learned, ...] = ()
+    rivals: tuple["Outcome", ...] = ()
+    covered: tuple[Covered, ...] = ()

@@ -40,6 +40,7 @@ def describe_model(model: Model) -> dict[str, Any]:
         "dose_columns": model.dose_columns,
         "events": [{"when": event.when, "set": dict(event.set)} for event in model.events],
         "noise": {name: asdict(noise) for name, noise in model.noise.items()},
+        "learn": model.learn,
         "switches": _switches(model),
     }
 
@@ -70,7 +71,7 @@ class _Shown:
         parsed = self.model.parse(text)
         if not self.known.isdisjoint(names_in(text)):
             with suppress(InputError):  # only a number will do there, as for an increase's lag
-                parsed = parse(text, self.names, self.model.truths)
+                parsed = parse(text, self.names, self.model.truths, learned=self.model.learn)
         return as_text(parsed, self.called)
 
 
@@ -134,6 +135,7 @@ def model_sections(model: Mapping[str, Any]) -> dict[str, list[str]]:
         "Equations": [f"d{name}/dt = {text}" for name, text in model["equations"].items()],
         "Definitions": [f"{name} = {text}" for name, text in model["define"].items()],
         "Observables": [f"{name} = {text}" for name, text in model["observables"].items()],
+        "Functions to learn": list(model["learn"]),
         "Parameters": [_given(name, entry) for name, entry in model["parameters"].items()],
         f"Initial states, at {start}": [_given(x, entry) for x, entry in model["initial"].items()],
         "From the data": [

@@ -68,7 +68,9 @@ def combine(members: Sequence[Outcome], experiments: Sequence[Series]) -> Ensemb
     ]
     rivals = tuple(member for member in comparable if not _agree(best, member))
     parameters = {
-        name: _widened(entry, [rival.parameters[name] for rival in rivals])
+        name: _widened(
+            entry, [rival.parameters[name] for rival in rivals if _shares(rival, best, name)]
+        )
         for name, entry in best.parameters.items()
     }
     warnings = list(best.warnings)
@@ -77,7 +79,10 @@ def combine(members: Sequence[Outcome], experiments: Sequence[Series]) -> Ensemb
             f"Members found different values of {', '.join(widened)} that fit about equally well. "
             "The intervals cover them all; the standard errors are the best member's."
         )
-    estimates = {name: [m.parameters[name].estimate for m in members] for name in parameters}
+    estimates = {
+        name: [m.parameters[name].estimate if _shares(m, best, name) else np.nan for m in members]
+        for name in parameters
+    }
     record = {
         "members": len(members),
         "converged": sum(bool(member.converged) for member in members),
@@ -106,13 +111,20 @@ def _deviance(member: Outcome, experiments: Sequence[Series], counts: Array) -> 
 
 def _agree(best: Outcome, other: Outcome) -> bool:
     """Whether both found the same optimum, as far as the data can tell."""
-    if other is best or not best.likelihood:
+    if other is best or not best.likelihood or other.dynamics != best.dynamics:
         return other is best
     return all(
         abs(other.parameters[name].estimate - entry.estimate) <= 0.1 * entry.stderr
         for name, entry in best.parameters.items()
         if entry.stderr is not None
     )
+
+
+def _shares(member: Outcome, best: Outcome, name: str) -> bool:
+    """A learned formula's constants mean nothing in another formula."""
+    pairs = zip(member.functions, best.functions, strict=False)
+    differing = [own.name for own, other in pairs if own.symbolic != other.symbolic]
+    return name in member.parameters and not any(name.startswith(f"{x}_") for x in differing)
 
 
 def _widened(entry: Estimate, others: list[Estimate]) -> Estimate:

@@ -16,7 +16,9 @@ from dedl.data.reading import Reading
 from dedl.errors import InputError
 from dedl.problems.outcome import Estimate
 from dedl.results.ensemble import Ensemble
+from dedl.results.export.model_file import HEADER, model_text
 from dedl.results.export.petab import parameter_table
+from dedl.results.laws import describe_functions
 from dedl.results.prediction import predict
 from dedl.results.settings import Settings
 from dedl.results.store import ARCHIVE_FORMAT, export_outcome, restore_fit
@@ -32,6 +34,8 @@ if TYPE_CHECKING:
 ARCHIVE = "fit.npz"
 FILES = ("result.json", "fit.csv", "fit.png", ARCHIVE)
 STARTS = "starts.png"  # of a search with several
+MODEL = "model.yaml"  # of a refined discovery
+FUNCTIONS = "functions.png"  # of those learned inside a model
 ESTIMATES = "estimates.tsv"  # of a PEtab problem only
 
 
@@ -70,6 +74,11 @@ class Fit:
     @property
     def noise(self) -> dict[str, float]:
         return dict(self._ensemble.best.noise)
+
+    @property
+    def functions(self) -> dict[str, dict[str, Any]]:
+        """By name, each learned function's `arguments`, `formula` and `rivals`."""
+        return describe_functions(self._ensemble.best)
 
     @property
     def warnings(self) -> list[str]:
@@ -118,13 +127,24 @@ class Fit:
             raise InputError("this fit has kept no results of starts to draw.")
         return plot_starts(self._start_values, None if path is None else Path(path))
 
+    def plot_functions(self, path: str | Path | None = None) -> "Figure":
+        """Each function that was learned inside a model, with its band and where the data lie."""
+        from dedl.results.function_plot import plot_functions
+
+        functions = [function for function in self._ensemble.best.functions if function.sections]
+        if not functions:
+            raise InputError("this fit has learned no function inside a model.")
+        return plot_functions(functions, None if path is None else Path(path))
+
     @property
     def _start_values(self) -> Array:
         return np.array(self._ensemble.best.details.get("start_values", ()), float)
 
     def save(self, directory: str | Path) -> None:
         """Write the result folder. No earlier file is replaced until all the new ones are whole."""
-        check_folder(Path(directory))
+        best = self._ensemble.best
+        learns = (best.task, best.method) == ("discover", "refined")
+        check_folder(Path(directory), learns)
         with ExitStack() as stack:
             result, table, picture, archive = (
                 stack.enter_context(replacing(Path(directory) / name)) for name in FILES
@@ -137,6 +157,11 @@ class Fit:
             self.plot(picture)
             if has_starts := np.isfinite(self._start_values).sum() > 1:
                 self.plot_starts(stack.enter_context(replacing(Path(directory) / STARTS)))
+            if learns:
+                model = stack.enter_context(replacing(Path(directory) / MODEL))
+                write_text(model, model_text(best, self._dataset.experiments[0]))
+            if has_curves := any(function.sections for function in best.functions):
+                self.plot_functions(stack.enter_context(replacing(Path(directory) / FUNCTIONS)))
             members = [self._ensemble.best, *self._ensemble.rivals]
             content = {
                 "format": ARCHIVE_FORMAT,
@@ -147,6 +172,8 @@ class Fit:
             save_archive(archive, content)
         if not has_starts:  # an earlier fit's would pass for this one's
             (Path(directory) / STARTS).unlink(missing_ok=True)
+        if not has_curves:
+            (Path(directory) / FUNCTIONS).unlink(missing_ok=True)
 
     def _solution(self) -> Table:
         parts = []
@@ -161,14 +188,19 @@ class Fit:
         return Table.of(parts)
 
 
-def check_folder(directory: Path) -> None:
+def check_folder(directory: Path, writes_model: bool = False) -> None:
     """Find what would stop a save, so that it can be said before a long fit."""
     existing = next(path for path in [directory, *directory.absolute().parents] if path.exists())
     if not existing.is_dir():
         raise InputError(f"{existing} is a file, and the result needs a folder. Choose another.")
-    for name in (*FILES, STARTS):
+    for name in (*FILES, STARTS, FUNCTIONS, *[MODEL] * writes_model):
         if (directory / name).is_dir():
             raise InputError(f"{directory / name} is a folder. Move it, or save elsewhere.")
+    model = directory / MODEL
+    if writes_model and model.exists() and not model.read_bytes().startswith(HEADER.encode()):
+        raise InputError(
+            f"discovery writes {model}, and that is a file of your own. Save in another folder."
+        )
 
 
 def load(directory: str | Path) -> Fit:

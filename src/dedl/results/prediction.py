@@ -54,6 +54,10 @@ def predict(
         solved = ensemble.forecast(series.times, series, run=run, initial=start, band=band)
         if message := blow_up_warning(series.times, solved.states, outputs):
             doubts.append(message)
+        elif ensemble.best.covered:
+            from dedl.discovery.coverage import forecast_doubts
+
+            doubts += forecast_doubts(ensemble.best, series.times, series, run, start)
         elif hasattr(field, "outside") and (strayed := field.outside(solved.states)).any():
             doubts.append(
                 f"At t = {series.times[strayed][0]:g} the solution is outside the states that the "

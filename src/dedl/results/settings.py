@@ -13,6 +13,7 @@ MAX_CORES = 1024
 METHOD_MODULES = {
     ("estimate", "refined"): "dedl.estimation.estimate",
     ("discover", "refined"): "dedl.discovery.discover",
+    ("learn", "refined"): "dedl.discovery.learn",
     ("estimate", "paper"): "dedl.paper.own_data",
     ("discover", "paper"): "dedl.paper.own_data",
 }

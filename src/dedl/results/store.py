@@ -1,7 +1,7 @@
 """A fit as plain values and arrays, which `dedl.storage` can archive."""
 
 from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import asdict, fields, replace
 from importlib import import_module
 from typing import Any
 
@@ -9,7 +9,16 @@ import numpy as np
 
 from dedl.data.dataset import Dataset
 from dedl.models.model import Model
-from dedl.problems.outcome import Estimate, FittedRun, Likelihood, Outcome
+from dedl.problems.outcome import (
+    Covered,
+    Estimate,
+    FittedRun,
+    Learned,
+    Likelihood,
+    Outcome,
+    Rival,
+    Section,
+)
 from dedl.results.settings import Settings
 from dedl.storage import LaterRelease
 
@@ -18,6 +27,7 @@ ARCHIVE_FORMAT = 2  # 1 had no likelihood, and no doses, conditions or observabl
 # Imported on demand: reading one method's result must not depend on the other's code.
 _FIELD_CLASSES = {
     "equations": ("dedl.models.model", "Model"),
+    "renamed-equations": ("dedl.models.renamed", "Renamed"),
     "refined-network": ("dedl.discovery.network", "Network"),
     "paper-network": ("dedl.paper.field", "LearnedField"),
 }
@@ -30,7 +40,8 @@ def restore_fit(content: Mapping[str, Any]) -> tuple[list[Outcome], Dataset, Set
     members = [restore_outcome(stored) for stored in content["members"]]
     dataset, settings = Dataset.restore(content["dataset"]), Settings(**content["settings"])
     for member in members:
-        _check_shapes(member, dataset)
+        for law in (member, *member.rivals):
+            _check_shapes(law, dataset)
     if content["format"] == 1 and members[0].likelihood is None:
         members[0] = replace(members[0], likelihood=_gaussian(members[0], dataset, settings))
     return members, dataset, settings
@@ -42,14 +53,17 @@ def _check_shapes(outcome: Outcome, dataset: Dataset) -> None:
     count = 0 if outcome.theta_draws is None else len(outcome.theta_draws)
     required: list[tuple[Any, tuple[int, ...]]] = [(outcome.theta, (p,))]
     optional: list[tuple[Any, tuple[int, ...]]] = [(outcome.theta_draws, (count, p))]
-    if isinstance(field, Model):
-        field.rates  # noqa: B018 - parse them
-        required.append((outcome.theta, (len(field.ranges),)))
+    if isinstance(model := getattr(field, "model", field), Model):
+        required.append((np.zeros(len(model.rates)), (n,)))  # which parses them
+        required.append((outcome.theta, (len(model.ranges),)))
     else:
         inputs = np.zeros(len(field.inputs)) if field.inputs else None
         required.append((field(0.0, outcome.runs[0].initial, outcome.theta, inputs), (n,)))
         if hasattr(field, "outside"):
             field.outside(outcome.runs[0].states)
+    for covered in outcome.covered:
+        width = len(covered.calls[0] if covered.calls else covered.inputs) or n
+        required.append((covered.points, (max(len(covered.points), 1), width)))
     for run, series in zip(outcome.runs, dataset.experiments, strict=True):
         rows = len(series.times)
         cells = rows, len(series.names)
@@ -91,6 +105,9 @@ def export_outcome(outcome: Outcome) -> dict[str, Any]:
         "likelihood": outcome.likelihood and _members(outcome.likelihood),
         "runs": [_members(run) for run in outcome.runs],
         "parameters": {name: _members(entry) for name, entry in outcome.parameters.items()},
+        "functions": [asdict(function) for function in outcome.functions],
+        "rivals": [export_outcome(rival) for rival in outcome.rivals],
+        "covered": [asdict(covered) for covered in outcome.covered],
     }
 
 
@@ -105,8 +122,24 @@ def restore_outcome(stored: Mapping[str, Any]) -> Outcome:
         "parameters": parameters,
         "likelihood": stored.get("likelihood") and Likelihood(**stored["likelihood"]),
         "warnings": tuple(stored["warnings"]),
+        "functions": tuple(map(_learned, stored.get("functions", ()))),
+        "rivals": tuple(map(restore_outcome, stored.get("rivals", ()))),
+        "covered": tuple(
+            Covered(c["label"], c["points"], tuple(map(tuple, c["calls"])), tuple(c["inputs"]))
+            for c in stored.get("covered", ())
+        ),
     }
     return Outcome(**{**stored, **rebuilt})
+
+
+def _learned(stored: Mapping[str, Any]) -> Learned:
+    rebuilt = {
+        "arguments": tuple(stored["arguments"]),
+        "rivals": tuple(Rival(**rival) for rival in stored["rivals"]),
+        "call": tuple(stored["call"]),
+        "sections": tuple(Section(**section) for section in stored["sections"]),
+    }
+    return Learned(**{**stored, **rebuilt})
 
 
 def export_field(field: Any) -> dict[str, Any]:

@@ -10,6 +10,7 @@ import numpy as np
 from dedl.data.dataset import Dataset
 from dedl.errors import listed
 from dedl.problems.outcome import Estimate, Outcome
+from dedl.results.laws import describe_functions, law_blocks
 from dedl.results.settings import Settings
 from dedl.results.wording import aligned, paragraphs, plain, remarks, wrapped
 
@@ -39,6 +40,7 @@ def record(outcome: Outcome, dataset: Dataset, settings: Settings) -> dict[str, 
         "notes": dataset.notes,
         "correlation": correlation,
         **{key: outcome.details.get(key) for key in _DETAILS},
+        "functions": describe_functions(outcome),
         "states": outcome.dynamics.states,
         "observables": list(getattr(outcome.dynamics, "observables", ())),
         "inputs": outcome.dynamics.inputs,
@@ -59,6 +61,7 @@ def summary(outcome: Outcome, dataset: Dataset) -> str:
     if outcome.parameters:
         blocks.append(aligned(parameter_rows(outcome)))
     blocks.append([line for equation in learned(outcome) for line in wrapped(equation)])
+    blocks += law_blocks(outcome)
     blocks.append([line for fact in facts(outcome, dataset) for line in wrapped(fact)])
     return paragraphs([*blocks, remarks(dataset.notes, doubts(outcome, dataset))])
 
@@ -83,9 +86,17 @@ def headline(outcome: Outcome, dataset: Dataset) -> str:
 
 def learned(outcome: Outcome) -> list[str]:
     """The discovered equations, where the method can write them down."""
+    equations = outcome.details.get("equations") or {}
+    texts = {f"d{state}/dt": text for state, text in equations.items()}
+    for each in outcome.functions:
+        if each.call:
+            curve = "a smooth curve; see functions.png"
+            texts[f"{each.name}({', '.join(each.arguments)})"] = (
+                curve if each.flexible else each.formula
+            )
     return [
-        f"d{state}/dt = {text if len(text) <= _LONGEST_EQUATION else '(long; see result.json)'}"
-        for state, text in (outcome.details.get("equations") or {}).items()
+        f"{name} = {text if len(text) <= _LONGEST_EQUATION else '(long; see result.json)'}"
+        for name, text in texts.items()
     ]
 
 

@@ -1,8 +1,8 @@
 """Solve a fitted model with no data, with a band."""
 
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, cast
 
@@ -13,7 +13,8 @@ from dedl.data.series import Series
 from dedl.models.field import Field
 from dedl.models.inputs import Inputs
 from dedl.models.model import Model
-from dedl.problems.outcome import FittedRun, Outcome
+from dedl.models.renamed import Renamed
+from dedl.problems.outcome import Outcome
 from dedl.solvers.solution import Solution, at_times
 from dedl.solvers.solve import MAX_STEPS_BETWEEN_OUTPUTS, solve
 
@@ -49,16 +50,15 @@ def forecast(
     `series` brings the inputs, conditions, doses and periods. If its own times are `times`, it also
     says which rows come before a dose, and gives their covariates.
 
-    The band holds the middle 95% of the solutions for the fit's draws, and the forecast itself.
+    The band holds the middle 95% of the solutions for the draws of the fit and of its rival laws,
+    and the forecast itself.
     A draw that blows up stays where it was last seen, so it widens the band on that side. Where
     the forecast itself has blown up, all three arrays are NaN.
     """
     fitted = outcome.runs[run]
     t0, start = (fitted.t0, fitted.initial) if initial is None else (times[0], initial)
-    if isinstance(outcome.dynamics, Model):
-        return _forecast_model(
-            outcome, outcome.dynamics, fitted, np.asarray(times, float), series, initial, band
-        )
+    if isinstance(outcome.dynamics, Model | Renamed):
+        return _forecast_model(outcome, run, np.asarray(times, float), series, initial, band)
     inputs, size = series.inputs if series else None, _largest(np.vstack([start, fitted.states]))
     states = rollout(outcome.dynamics, outcome.theta, t0, start, times, inputs, size)
     if not band or outcome.theta_draws is None:
@@ -81,38 +81,82 @@ def forecast(
     return Forecast(states, lower, upper)
 
 
+def along(
+    outcome: Outcome,
+    times: Array,
+    series: Series | None,
+    texts: Sequence[str],
+    run: int = 0,
+    initial: Array | None = None,
+) -> Array:
+    """(T, texts): any expressions of a fitted model, along its forecast."""
+    series, position = _sorted(times, series)
+    solution, central, _ = _prepared(outcome, run, series, times[0], initial, texts)
+    return solution(central)[position]
+
+
+def _sorted(times: Array, series: Series | None) -> tuple[Series, Array]:
+    """The experiment at the distinct times, and the place among those of each of `times`."""
+    if series is not None and np.array_equal(series.times, times):
+        return series, np.arange(len(times))
+    wanted, position = np.unique(times, return_inverse=True)
+    return at_times(series or Series((), wanted, np.empty(0)), wanted), position
+
+
+def _prepared(
+    outcome: Outcome,
+    run: int,
+    series: Series,
+    first: float,
+    initial: Array | None,
+    columns: Sequence[str] | None = None,
+    tolerance: float = 1e-10,
+) -> tuple[Solution, Array, Array | None]:
+    """A model's solver, and the unknowns to give it: those of the fit, and its draws."""
+    model, fitted = outcome.dynamics, outcome.runs[run]
+    if isinstance(model, Renamed):
+        model = model.model
+        inputs = replace(series.inputs, names=model.inputs) if series.inputs else None
+        series = replace(series, inputs=inputs)
+    assert isinstance(model, Model)
+    given = None if initial is None else dict(zip(model.states, initial, strict=True))
+    start = fitted.t0 if initial is None else first
+    solution = Solution(
+        model, series, columns, origin=fitted.t0, start=start, initial=given, tolerance=tolerance
+    )
+    free = [model.states.index(state) for state in model.free_states]
+    central = np.r_[outcome.theta if fitted.theta is None else fitted.theta, fitted.initial[free]]
+    thetas = outcome.theta_draws if fitted.theta is None else fitted.theta_draws
+    if thetas is None:
+        return solution, central, None
+    starts = fitted.initial if fitted.initial_draws is None else fitted.initial_draws
+    starts = np.broadcast_to(starts, (len(thetas), len(fitted.initial)))
+    return solution, central, np.c_[thetas, starts[:, free]]
+
+
 def _forecast_model(
     outcome: Outcome,
-    model: Model,
-    fitted: FittedRun,
+    run: int,
     times: Array,
     series: Series | None,
     initial: Array | None,
     band: bool,
 ) -> Forecast:
-    position = np.arange(len(times))
-    if series is None or not np.array_equal(series.times, times):
-        wanted, position = np.unique(times, return_inverse=True)
-        series = at_times(series or Series((), wanted, np.empty(0)), wanted)
-    given = None if initial is None else dict(zip(model.states, initial, strict=True))
-    start = fitted.t0 if initial is None else times[0]
-    free = [model.states.index(state) for state in model.free_states]
-    theta = outcome.theta if fitted.theta is None else fitted.theta
-    values = Solution(model, series, origin=fitted.t0, start=start, initial=given)(
-        [*theta, *fitted.initial[free]]
-    )
+    series, position = _sorted(times, series)
+    solution, central, draws = _prepared(outcome, run, series, times[0], initial)
+    values = solution(central)
     values[np.isinf(values)] = np.nan
-    thetas = outcome.theta_draws if fitted.theta is None else fitted.theta_draws
-    if not band or thetas is None:
+    if not band or draws is None:
         return Forecast(values[position])
-    starts = fitted.initial if fitted.initial_draws is None else fitted.initial_draws
-    draws = np.c_[thetas, np.broadcast_to(starts, (len(thetas), len(fitted.initial)))[:, free]]
-    solution = Solution(model, series, origin=fitted.t0, start=start, initial=given, tolerance=1e-7)
-    solution([*theta, *fitted.initial[free]])
+    draws_of_laws = []
+    for law in (outcome, *outcome.rivals):
+        solution, central, draws = _prepared(law, run, series, times[0], initial, tolerance=1e-7)
+        solution(central)
+        draws_of_laws += [(solution, draw) for draw in (() if draws is None else draws)]
     # Only the draws nearest to each edge are kept, so that memory does not grow as times by draws.
-    rank = 0.025 * (len(draws) + 1) - 1
+    rank = 0.025 * (len(draws_of_laws) + 1) - 1
     kept = np.full((2, int(max(rank, 0)) + 2, *values.shape), np.inf)
-    for draw in draws:
+    for solution, draw in draws_of_laws:
         path = _held_where_lost(solution(draw), values)
         for edge, sign in zip(kept, (1, -1), strict=True):
             newcomer = sign * path

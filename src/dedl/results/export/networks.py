@@ -9,19 +9,22 @@ import numpy as np
 from dedl.arrays import Array
 from dedl.errors import InputError
 from dedl.models.model import Model
+from dedl.models.renamed import Renamed, usable_names
 from dedl.models.sbml.terms import Writer
 
 DIGITS = 17
 
 
 def as_equations(field: Any, theta: Array) -> tuple[Model, dict[str, str]]:
-    """A model with no parameters, and the user's names for its states and inputs.
+    """The field as a model, and the user's names for its states and inputs.
 
     A column's header need not be a name that an expression can hold, so the model has its own.
     """
     shown = (*field.states, *field.inputs)
-    writer = Writer(())
-    names = [writer.fresh(x if x.isidentifier() else f"column{i + 1}") for i, x in enumerate(shown)]
+    names = usable_names(shown)
+    if isinstance(field, Renamed):
+        return field.model, dict(zip(names, shown, strict=True))
+    writer = Writer(names)
     states, inputs = tuple(names[: len(field.states)]), tuple(names[len(field.states) :])
     if field.kind == "paper-network":
         rates = _perceptron(field, theta, states, writer)

@@ -37,6 +37,7 @@ def standalone(outcome: Outcome, experiments: tuple[Series, ...], label: str | N
         model = outcome.dynamics
     else:
         model, shown = as_equations(outcome.dynamics, outcome.theta)
+    if outcome.task == "discover":
         remarks.append("The field was learned from data, and holds only among states like those.")
     theta = outcome.theta if fitted.theta is None else fitted.theta
     values = dict(zip(model.ranges, theta.tolist(), strict=False))  # a network has no ranges

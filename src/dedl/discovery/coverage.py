@@ -1,0 +1,79 @@
+"""Whether a forecast from a learned law can be trusted: where it goes, and whether rivals agree."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from dedl.arrays import Array
+from dedl.data.series import Series
+from dedl.discovery.laws.curve import spread_out
+from dedl.problems.outcome import Covered, Outcome
+from dedl.solvers.forecast import along, forecast
+from dedl.solvers.solution import at_times
+
+MOST_POINTS, MOST_TIMES = 500, 300
+GAP = 0.2  # of each variable's range: so far from all the data, a point is not covered
+# A forecast is in doubt where its band reaches this share of its own spread.
+PARTED = 0.3
+
+
+def thinned(z: Array) -> Array:
+    return z[spread_out(z, MOST_POINTS)]
+
+
+def outside(covered: Covered, path: Array) -> Array:
+    """Which rows of `path` (T, d) are far from all the covered points."""
+    points = covered.points
+    unit = np.ptp(points, axis=0) + 1e-6 * np.abs(points).max(axis=0) + 1e-300
+    return np.array([np.abs((points - row) / unit).max(axis=1).min() > GAP for row in path], bool)
+
+
+def forecast_doubts(
+    outcome: Outcome, times: Array, series: Series | None, run: int, initial: Array | None
+) -> Iterator[str]:
+    """For the arguments of `forecast`. The path between the `times` counts too."""
+    finite = np.asarray(times, float)[np.isfinite(times)]
+    if not outcome.covered or not len(finite):
+        return
+    first = finite[0] if initial is not None else outcome.runs[run].t0
+    ends = np.r_[first, finite]
+    grid = np.unique(np.linspace(ends.min(), ends.max(), MOST_TIMES))
+    grid = grid[::-1] if first > grid[0] else grid
+    series = at_times(series or Series((), grid, np.empty(0)), np.sort(grid))
+    solved = forecast(outcome, grid, series, run=run, initial=initial)
+    for covered in outcome.covered:
+        if covered.calls:
+            paths = [along(outcome, grid, series, call, run, initial) for call in covered.calls]
+        elif covered.inputs:
+            paths = [series.inputs(grid)[:, list(covered.inputs)]] if series.inputs else []
+        else:
+            paths = [solved.states]
+        if (strayed := np.any([outside(covered, path) for path in paths], axis=0)).any():
+            yield (
+                f"At t = {grid[strayed][0]:.4g} the solution is outside {covered.label}, so from "
+                "there it is an extrapolation."
+            )
+            break
+    if solved.lower is None or solved.upper is None or not np.isfinite(solved.states).any():
+        return
+    seen = np.vstack([each.states for each in outcome.runs]).std(axis=0)
+    spread = np.nanstd(solved.states, axis=0)
+    spread[: len(seen)] = np.maximum(spread[: len(seen)], 0.1 * seen)
+    allowed = PARTED * spread + 1e-3 * np.nanmax(np.abs(solved.states), axis=0)
+    # What was never measured may have any scale, and that is no doubt about the forecast.
+    names = getattr(outcome.dynamics, "outputs", outcome.dynamics.states)
+    allowed[[name not in outcome.noise for name in names]] = np.inf
+    reach = np.maximum(solved.upper - solved.states, solved.states - solved.lower)
+    if (wide := np.any(reach > allowed, axis=1)).any():
+        alone = forecast(replace(outcome, rivals=()), grid, series, run=run, initial=initial)
+        assert alone.lower is not None and alone.upper is not None
+        row = np.argmax(wide)
+        width = (alone.upper - alone.lower)[row] / (solved.upper - solved.lower)[row]
+        rivals = bool(np.any(width[reach[row] > allowed] < 0.7))
+        yield (
+            f"From t = {grid[row]:.4g}, "
+            + ("rival laws" if rivals else "other values of the constants")
+            + " that fit the data about as well give other forecasts; --band shows how far they "
+            "part. An experiment like this one would decide between them."
+        )

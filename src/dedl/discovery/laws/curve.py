@@ -1,0 +1,90 @@
+"""A smooth curve that can take any shape, written as a formula with many fixed bends."""
+
+import numpy as np
+
+from dedl.arrays import Array
+from dedl.discovery.laws.formula import LETTERS, SPREAD, Argument, Factor, Formula, Points, Term
+from dedl.discovery.laws.shapes import PLAIN, Shape
+from dedl.discovery.laws.target import Target
+
+ROUGHNESSES = np.logspace(-1.5, 2.5, 13)
+
+
+def spread_out(z: Array, count: int) -> Array:
+    """Rows of z (M, d), each as far as can be from those before it."""
+    scaled = z / np.maximum(np.ptp(z, axis=0), 1e-300)
+    distances, chosen = np.sum((scaled - scaled.mean(axis=0)) ** 2, axis=1), list[int]()
+    while len(chosen) < count and (not chosen or distances.max() > 1e-8):
+        chosen.append(int(np.argmax(distances)))
+        new = np.sum((scaled - scaled[chosen[-1]]) ** 2, axis=1)
+        distances = np.minimum(distances, new) if len(chosen) > 1 else new
+    return np.sort(chosen)
+
+
+def plane(d: int) -> list[Term]:
+    """A constant, each variable, and for two variables their product."""
+    plain = [Factor(i, PLAIN, (Argument((i,)),)) for i in range(d)]
+    return [(), *((factor,) for factor in plain), *([tuple(plain)] if d == 2 else [])]
+
+
+def blank_curve(z: Array, size: float, fine: bool = False) -> Formula:
+    """For the points z (M, d), with coefficients of zero and prior changes of about `size`.
+
+    A bend is a rounded cone, so far from the data the curve goes on straight. With one variable,
+    independent coefficients make it a smoothing spline.
+    """
+    spans, d = np.ptp(z, axis=0), z.shape[1]
+    varying = np.flatnonzero(spans > 1e-9 * np.abs(z).max(axis=0))
+    terms = [t for t in plane(d) if all(factor.variables <= {*varying} for factor in t)]
+    points = Points(z)
+    typical = [np.std(points.values(term, np.empty(0))) if term else 1.0 for term in terms]
+    reach = max([1.0, *(np.abs(z).max(axis=0)[varying] / spans[varying])])
+    sizes = [
+        2 * size / (each or 1.0) * (1 if term else reach)
+        for term, each in zip(terms, typical, strict=True)
+    ]
+    if len(varying) == 1:
+        u = np.sort(z[:, varying[0]])
+        # Half by value and half by where the data lie.
+        share = (np.linspace(0, 1, len(u)) + (u - u[0]) / (u[-1] - u[0])) / 2
+        knots = np.interp(np.linspace(0, 1, 18 if fine else 10), share, u)
+        centres, widths = knots[:, None], np.maximum(np.gradient(knots), np.ptp(u) / 1e3)[:, None]
+    elif len(varying):
+        centres = z[spread_out(z, 32 if fine else 20)][:, varying]
+        widths = np.tile(0.3 * spans[varying], (len(centres), 1))
+    for centre, width in zip(centres, widths, strict=True) if len(varying) else ():
+        terms.append((_bend(len(terms), varying, centre, width),))
+        sizes.append(size * np.mean(width / spans[varying]) / SPREAD)
+    return Formula(tuple(terms), np.array(sizes), np.zeros(len(terms)), flexible=True)
+
+
+def _bend(number: int, varying: Array, centre: Array, width: Array) -> Factor:
+    widths = [float(f"{w:.2g}") for w in width]
+    centres = [
+        round(float(c), 1 - int(np.log10(w) // 1)) for c, w in zip(centre, widths, strict=True)
+    ]
+    parts = zip(LETTERS, centres, widths, strict=False)
+    text = "".join(f" + (({{{u}}} - {c:.12g})/{w:g})^2" for u, c, w in parts)
+
+    def function(*arguments: Array) -> Array:
+        each = zip(arguments, centres, widths, strict=True)
+        return np.sqrt(1 + sum(((u - c) / w) ** 2 for u, c, w in each))
+
+    arguments = tuple(Argument((i,)) for i in varying.tolist())
+    return Factor(number, Shape(f"sqrt(1{text})", "", function, 0.0), arguments)
+
+
+def best_curve(target: Target) -> Formula:
+    """The curve that fits the target, as rough as the evidence likes."""
+    blank = blank_curve(target.z, target.size)
+    columns = blank.columns(Points(target.z), blank.theta) @ target.operator.T
+    bends = np.array([any(f.shape is not PLAIN for f in term) for term in blank.terms])
+    fits = []
+    for roughness in ROUGHNESSES:
+        factors = np.where(bends, roughness, 1.0)
+        design = np.vstack([columns.T * factors, np.eye(len(factors)) / SPREAD])
+        wanted = np.r_[target.wanted, np.zeros(len(factors))]
+        theta, _, _, gains = np.linalg.lstsq(design, wanted)
+        cost = np.sum((design @ theta - wanted) ** 2) / 2 + np.log(gains).sum()
+        fits.append((cost, Formula(blank.terms, blank.sizes * factors, theta, flexible=True)))
+    return min(fits, key=lambda fit: fit[0])[1]

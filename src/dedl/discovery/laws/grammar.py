@@ -1,0 +1,150 @@
+"""The terms on offer for a function of some variables, and what each costs before any data."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations, combinations_with_replacement, permutations
+from itertools import product as every
+from math import comb, log
+
+import numpy as np
+
+from dedl.arrays import Array
+from dedl.discovery.laws import shapes
+from dedl.discovery.laws.formula import Argument, Factor, Points, Term, constants_of, product
+from dedl.discovery.laws.shapes import PLAIN, Shape
+
+FAR_FROM_ZERO = 10.0  # spreads, beyond which a variable's zero says nothing about its effect
+MOST_STARTS = 3500  # in the dictionary; the dearer terms are reached by moves alone
+MOST_MONOMIALS, MOST_CONSTANTS, MOST_FACTORS = 130, 4, 6
+FOREIGN = 0.7  # a rate depends on its own state more often than on any other
+AMOUNT = 2.5  # the price of taking for an angle what is never negative
+REPEATED = 1.5  # the price of a term that another function has already
+PAIRED = (shapes.SINE, shapes.COSINE, shapes.ABSOLUTE, shapes.ROOT)  # also take a difference
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A term, and the coordinates (G, k) of its constants from which fits may set out."""
+
+    term: Term
+    starts: Array
+
+
+class Grammar:
+    """For variables that took the values z (M, d), in the order of time."""
+
+    def __init__(self, z: Array) -> None:
+        self.z, self.factors = z, list[Factor]()
+        spread = z.std(axis=0)
+        self.varying = np.flatnonzero(spread > 1e-9 * np.abs(z).max(axis=0)).tolist()
+        self._prices: dict[Term, float] = {}
+        self.plain = [self._add(PLAIN, 0.0, self._centred(i, FAR_FROM_ZERO)) for i in self.varying]
+        choice = log(max(len(self.varying), 1))
+        for i in self.varying:
+            for shape in shapes.OF_ONE:
+                argument = self._centred(i, 3.0) if shape.shifts else Argument((i,))
+                self._offer(shape, choice, argument)
+            if z[:, i].min() > -0.02 and 0.3 < z[:, i].max() < 1.02:  # a share of a whole
+                rest = Argument((), (i,), 1.0)
+                self._add(PLAIN, 2.5, rest)
+                self._offer(shapes.POWER, choice + 1, rest)
+        for i, j in combinations(self.varying, 2):
+            for shape in PAIRED:
+                self._offer(shape, 2 * choice + 0.5, Argument((i,), (j,)))
+            self._offer(shapes.ROOT, 2 * choice + 0.5, Argument((j,), (i,)))
+            for shape in (shapes.SINE, shapes.COSINE, shapes.RECIPROCAL):
+                self._offer(shape, 2 * choice + 1.5, Argument((i, j)))
+        for i, j in permutations(self.varying, 2):
+            for shape in shapes.OF_TWO:
+                self._offer(shape, 2 * choice, Argument((i,)), Argument((j,)))
+
+    def _centred(self, i: int, spreads: float) -> Argument:
+        """The variable, less a round number near its mean if zero is so many `spreads` away."""
+        mean, spread = self.z[:, i].mean(), self.z[:, i].std()
+        origin = round(float(mean), -int(np.floor(np.log10(spread))))
+        return Argument((i,), (), -origin if abs(mean) > spreads * spread else 0.0)
+
+    def _offer(self, shape: Shape, price: float, *arguments: Argument) -> None:
+        if all(np.ptp(u) > 0 and shape.suits(u) for u in (each(self.z) for each in arguments)):
+            used = self.z[:, [*arguments[0].added, *arguments[0].subtracted]]
+            if shape in shapes.OF_ANGLES and used.min() > -0.02 * used.max():
+                price += AMOUNT
+            self._add(shape, shape.price + price, *arguments)
+
+    def _add(self, shape: Shape, price: float, *arguments: Argument) -> Factor:
+        constants = shape.constants(*(argument(self.z) for argument in arguments))
+        self.factors.append(Factor(len(self.factors), shape, arguments, constants, price))
+        return self.factors[-1]
+
+    def price(self, term: Term, own: int | None = None) -> float:
+        """Minus the log prior odds of the term, in the rate of the variable `own` if it has one."""
+        if term not in self._prices:
+            degree = sum(factor.shape is PLAIN for factor in term)
+            choices = log(comb(len(self.varying) + degree - 1, degree)) if degree else 0.0
+            repeats = len(term) - degree - len({f for f in term if f.shape is not PLAIN})
+            words = sum(factor.price for factor in set(term)) + 1.5 * repeats
+            words += sum(
+                word.shape.scaled
+                for word, other in permutations(term, 2)
+                if word.shape is not PLAIN is other.shape
+                and word.arguments[0] == other.arguments[0]
+            )
+            self._prices[term] = 0.5 + choices + 0.5 * degree**1.5 + words
+        foreign = own is not None and term and not any(own in factor.variables for factor in term)
+        return self._prices[term] + FOREIGN * bool(foreign)
+
+    def monomials(self, most: int) -> Iterator[Term]:
+        for degree in range(most + 1):
+            yield from combinations_with_replacement(self.plain, degree)
+
+    def allows(self, term: Term) -> bool:
+        """Not if it is too long, or only another way to write a term."""
+        if len(constants_of(term)) > MOST_CONSTANTS or len(term) > MOST_FACTORS:
+            return False
+        for one, other in permutations(term, 2):
+            if one.arguments[0] == other.arguments[0] and (
+                (one.shape.absorbs and other.shape is PLAIN)
+                or (one.shape is shapes.RECIPROCAL and other.shape.above.startswith("{u}"))
+                or (one is other and one.shape in (shapes.ROOT, shapes.ABSOLUTE, shapes.POWER))
+            ):
+                return False
+        return True
+
+    @cached_property
+    def dictionary(self) -> list[Entry]:
+        """The cheapest terms: monomials, each word times a monomial, and pairs of plain words."""
+        words = [factor for factor in self.factors if factor not in self.plain]
+        few = len(self.varying) <= 3
+        terms = [product(word, *m) for word in words for m in self.monomials(3 if few else 2)]
+        bare = [word for word in words if not word.constants]
+        pairs = combinations_with_replacement(bare, 2) if len(bare) < 60 else ()
+        terms += [product(*pair, *m) for pair in pairs for m in self.monomials(1)]
+        polynomial = sorted(self.monomials(5 if few else 3), key=self.price)[:MOST_MONOMIALS]
+        entries, count = [Entry(term, np.empty((1, 0))) for term in polynomial], 0
+        for term in sorted(terms, key=lambda t: self.price(t) + 1.5 * len(constants_of(t))):
+            if count > MOST_STARTS:
+                break
+            if self.allows(term):
+                entries.append(Entry(term, starts_of(term)))
+                count += len(entries[-1].starts)
+        return entries
+
+    def sample(self, z: Array, count: int) -> Array:
+        """(count, M) or fewer: terms at z that between them span most of the dictionary."""
+        points, rows = Points(z), []
+        stride = max(1, len(self.dictionary) // count)
+        chosen = [*self.dictionary[: count // 4], *self.dictionary[count // 4 :: stride]]
+        repeats = max(1, count // len(chosen))
+        for i, entry in enumerate(chosen):
+            picks = np.unique((5 * i + 7 * np.arange(repeats)) % len(entry.starts))
+            rows.append(np.atleast_2d(points.values(entry.term, entry.starts[picks])))
+        table = np.vstack(rows)
+        sizes = np.sqrt(np.mean(table**2, axis=1))
+        usable = np.isfinite(sizes) & (sizes > 0)
+        return table[usable] / sizes[usable, None]
+
+
+def starts_of(term: Term) -> Array:
+    grids = [constant.grid for constant in constants_of(term)]
+    return np.array(list(every(*grids))) if grids else np.empty((1, 0))

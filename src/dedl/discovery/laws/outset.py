@@ -1,0 +1,161 @@
+"""The first fit of a model with unknown functions: planes from many starts, and then curves."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from dedl.arrays import Array
+from dedl.discovery.laws.curve import best_curve, plane
+from dedl.discovery.laws.formula import Formula, Law, Points, places
+from dedl.discovery.laws.solved import Setting, Solved, Solver
+from dedl.discovery.noise import persistence
+from dedl.errors import InputError
+from dedl.estimation.descents import CLOSE, Descents, Manner
+from dedl.estimation.fitted import deviations
+from dedl.estimation.residuals import FALSE_ALARMS, pattern_chance
+from dedl.estimation.starts import Starts
+from dedl.models.learning import calls, with_functions, written_out
+from dedl.solvers.descent.landscape import Optimum
+
+STARTS, PURSUED, BENDINGS = 24, 3, 6
+DRAWS_A_START = 6
+MOST_WORK = 6e8  # of the starts, in the solver's unit
+
+
+def first_curves(solver: Solver, seed: int, progress: Callable[[float], None]) -> Solved:
+    setting = solver.setting(_planes(solver))
+    curved: list[Solved] = []
+    for optimum in _descend_from_many(setting, seed)[:PURSUED]:
+        progress(len(curved) / PURSUED)
+        flat = solver.weighed(setting, optimum)
+        if np.isfinite(flat.evidence) and all(len(z) for z in flat.visited):
+            curved.append(_bent(solver, flat))
+    if not curved:
+        raise InputError(
+            "the equations have no finite solution near the data, with any simple form of "
+            f"{', '.join(solver.known.learn)}. Check for a division by zero, or a root or "
+            "logarithm of a negative number, and check the ranges and the initial state."
+        )
+    best = max(curved, key=lambda trial: trial.evidence)
+    solver.dulling = _dulling(best)
+    return _bent(solver, solver.fit(best.law, best)) if solver.dulling > 1 else best
+
+
+def _planes(solver: Solver) -> Law:
+    """At zero, and sized so that a coefficient of 1 would change the states by about themselves."""
+    known, made = solver.known, calls(solver.known)
+    nothing = Formula((), np.empty(0), np.empty(0))
+    setting = solver.setting((nothing,) * len(made))
+    phi, problem = Starts(setting.landscape, [0]).fresh(0), setting.problem
+    measured = {column.name: column.size for column in problem.columns if column.size}
+    fallback = max(measured.values(), default=1.0)
+    span = float(np.ptp(np.r_[problem.starts, problem.times[np.isfinite(problem.times)]])) or 1.0
+
+    def sizes(texts: Sequence[str], otherwise: float) -> Array:
+        """With no rate to check them, states may grow for ever, so the early ones count."""
+        table = np.abs(setting.along(phi, texts))
+        found = [np.median(x[x > 0]) if (x > 0).any() else otherwise for x in table.T]
+        return np.array([measured.get(t) or x for t, x in zip(texts, found, strict=True)])
+
+    reach = dict(zip(known.outputs, sizes(known.outputs, fallback), strict=True))
+    law = []
+    for index, (name, own) in enumerate(made.items()):
+        effects = _effects(solver, name)
+        needs = [
+            reach[output] / (span if output in known.states else 1) / effect
+            for output, effect in zip(effects, sizes([*effects.values()], 1.0), strict=True)
+        ]
+        size, typical = 2 * min(needs, default=1.0), sizes(own[0], fallback)
+        terms = plane(len(typical))
+        each = [size / np.prod([typical[min(f.variables)] for f in term]) for term in terms]
+        law.append(Formula(tuple(terms), 5 * np.array(each), np.zeros(len(terms)), flexible=True))
+        solver.least_sizes[index] = 1e-3 * size
+    return tuple(law)
+
+
+def _effects(solver: Solver, name: str) -> dict[str, str]:
+    """For each rate or observable that uses the function, what a value of 1 adds to it."""
+    known = solver.known
+    values = {other: lambda _, other=other: str(int(other == name)) for other in known.learn}
+    zeros = dict.fromkeys(known.learn, lambda _: "0")
+    lit, dark = with_functions(known, values), with_functions(known, zeros)  # type: ignore[arg-type]
+    touched = {key for key in known.define if lit.define[key] != dark.define[key]}
+    effects = {}
+    for output, text in {**known.equations, **known.observables}.items():
+        on, off = written_out(text, values), written_out(text, zeros)  # type: ignore[arg-type]
+        if on != off:
+            effects[output] = f"({on}) - ({off})"
+        elif touched and output in known.states:  # by way of a definition, with a factor near 1
+            effects[output] = "1"
+    return effects
+
+
+def _descend_from_many(setting: Setting, seed: int) -> list[Optimum]:
+    """The distinct optima, in order. Many rates vanish with their argument, and most are written
+    to be positive, so many starts are of that kind."""
+    starts, descents = Starts(setting.landscape, [seed]), Descents(setting.landscape)
+    descender, rng, optima = setting.descender, np.random.default_rng([seed, 3]), list[Optimum]()
+    constants = [setting.own[own.start] for own in places(setting.law)]
+    steps = 6000 * len(setting.problem.experiments) + 25 * len(setting.problem.times)
+    for number in range(STARTS):
+        best = min([np.inf, *(optimum.value for optimum in optima)])
+        for _ in range(DRAWS_A_START):
+            phi, count = starts.fresh(number), len(setting.own)
+            theta = 10 ** rng.uniform(-2, 0.7, count) * rng.choice(
+                [1, 0, -1], count, p=[0.6, 0.25, 0.15]
+            )
+            phi[setting.own] = np.arcsinh(theta * bool(number))
+            phi[constants] *= number % 3 == 2
+            manner = Manner(growing=number % 2 == 1, pooled=True)
+            found = descents.run(descender, phi, manner, best + 200, steps)
+            if found.value < np.inf:
+                optima.append(found)
+                break
+        if descender.solver.work > MOST_WORK and len(optima) >= 6:
+            break
+    distinct: list[Optimum] = []
+    for optimum in sorted(optima, key=lambda optimum: optimum.value):
+        distinct += [optimum] * (not distinct or optimum.value > distinct[-1].value + 3)
+    return distinct
+
+
+def _bent(solver: Solver, current: Solved) -> Solved:
+    """Give each function the curve that suits the states it now meets, until that gains little."""
+    for bending in range(BENDINGS):
+        before = current.evidence
+        for index in range(len(current.law)):
+            target, law = solver.target(current, index), current.law
+            curve = best_curve(target)
+            trial = solver.fit((*law[:index], curve, *law[index + 1 :]), current, target)
+            if not trial.evidence > current.evidence - 20:
+                # The linear guess went too far. Set out from the function as it is.
+                law = (*law[:index], _retracing(curve, law[index], target.z), *law[index + 1 :])
+                trial = max(trial, solver.fit(law, current), key=lambda each: each.evidence)
+            is_first = not bending and trial.optimum.nll < current.optimum.nll + 1
+            if trial.evidence > current.evidence or (is_first and trial.evidence > -np.inf):
+                current = trial
+        if current.evidence < before + 2:
+            break
+    return current
+
+
+def _retracing(curve: Formula, formula: Formula, z: Array) -> Formula:
+    points = Points(z)
+    return curve.at(np.linalg.lstsq(curve.columns(points, curve.theta).T, formula(points), 1e-7)[0])
+
+
+def _dulling(trial: Solved) -> float:
+    """How many successive values are worth one, if even the curves leave a pattern."""
+    setting = trial.setting
+    problem, descender = setting.problem, setting.descender
+    descender.evaluate(trial.optimum.phi, replace(CLOSE, most_steps=trial.most_steps))
+    means, measured = descender.memory.means, problem.measurements
+    residuals = (measured.value - means) / deviations(problem, means, descender.memory.sizes)
+    lengths = []
+    for column in problem.columns:
+        rows = column.members[measured.side[column.members] == 0]
+        runs = [residuals[rows[measured.run[rows] == r]] for r in np.unique(measured.run[rows])]
+        if runs and np.isfinite(residuals[rows]).all() and pattern_chance(runs) < FALSE_ALARMS:
+            lengths.append(persistence(residuals[rows]))
+    return max(lengths, default=1.0)

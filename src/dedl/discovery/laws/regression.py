@@ -1,0 +1,373 @@
+"""Search the grammar for the formulas that best explain a target, by a beam for each length."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+from scipy.linalg.lapack import dgeqrf, dorgqr, dtrtrs
+
+from dedl.arrays import Array
+from dedl.discovery.laws.formula import SPREAD, Formula, Points, Term, constants_of, product
+from dedl.discovery.laws.grammar import Entry, Grammar, starts_of
+from dedl.discovery.laws.shapes import PLAIN
+from dedl.discovery.laws.target import Target
+
+BEAM = 3
+STARTS_AN_EFFORT = 14  # of the dictionary, so that a brief search keeps to the cheap terms
+MOST_TERMS, MOST_PAIRED = 8, 220
+MARGIN = 9.0  # nats behind the best, beyond which a formula is of no interest
+LEAST_OCCAM = 1.0  # nats that a constant costs, however loosely the data hold it
+ITERATIONS, FARTHEST = 12, 4.5
+
+Draft = list[tuple[Term, Array]]  # terms, each with the coordinates of its constants
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    formula: Formula
+    cost: float  # minus the log of evidence times prior
+    misfit: float  # the part of it that is negative log-likelihood
+    columns: Array  # (p, r): the derivatives of what the formula predicts
+
+    @property
+    def draft(self) -> Draft:
+        return list(zip(self.formula.terms, self.formula.inners, strict=True))
+
+
+class _Ridge:
+    """Least squares on `columns` (p, r), with Gaussian priors of mean zero."""
+
+    def __init__(self, columns: Array, precision: Array, wanted: Array) -> None:
+        p, r = columns.shape
+        self.solution, self.basis, self.occam = np.empty(0), columns, 0.0
+        if p:
+            packed, scales, _, _ = dgeqrf(np.hstack([columns, np.diag(np.sqrt(precision))]).T)
+            self.basis = dorgqr(packed, scales)[0][:r].T
+            self.solution = dtrtrs(packed[:p], self.basis @ wanted)[0]
+            self.occam = float(np.log(packed.diagonal() ** 2 / precision).sum()) / 2
+        self.residual = wanted - self.solution @ columns
+        self.misfit = float(self.residual @ self.residual) / 2
+        self.penalty = float(precision @ self.solution**2) / 2
+
+
+class _Shelf:
+    """Terms at each of their starts, as the target sees them, with tangents to move along."""
+
+    def __init__(self, regression: "Regression", entries: Sequence[Entry]) -> None:
+        """In each entry, at most two constants differ between its starts."""
+        counts = [len(entry.starts) for entry in entries]
+        self.entries, self.edges = entries, np.cumsum([0, *counts])
+        points, target, total = regression.points, regression.target, self.edges[-1]
+        self.columns = np.zeros((3, total, len(target.wanted)))
+        self.reach, sizes = np.zeros((2, total)), np.empty(total)
+        self.moving: list[list[int]] = []
+        for entry, first, end in zip(entries, self.edges, self.edges[1:], strict=False):
+            moving = np.flatnonzero(entry.starts[0] != entry.starts[-1]).tolist()
+            rows = points.with_tangents(entry.term, entry.starts)
+            rows = rows[:, [0, *(i + 1 for i in moving)]].swapaxes(0, 1)
+            sizes[first:end] = np.einsum("ij,ij->i", rows[0], rows[0])
+            self.columns[: len(rows), first:end] = rows @ target.operator.T
+            constants = constants_of(entry.term)
+            for place, i in enumerate(moving):
+                self.reach[place, first:end] = 0.6 * (constants[i].grid[1] - constants[i].grid[0])
+            self.moving.append(moving)
+        self.columns *= (target.size * np.sqrt(len(target.z) / sizes))[:, None]
+        self.columns[:, ~np.isfinite(self.columns).all(axis=(0, 2))] = 0
+        self.gram = np.einsum("aij,bij->abi", self.columns, self.columns)
+        inner = np.array([entry.starts.shape[1] for entry in entries])
+        self.prices = np.array([regression.price(entry.term) for entry in entries])
+        self.lengths = 1 + inner
+        self.burden = np.concatenate([np.sum(entry.starts**2, axis=1) / 2 for entry in entries])
+        self.burden += np.repeat(self.prices, counts)
+
+    def screen(self, base: _Ridge) -> tuple[Array, Callable[[int], tuple[Term, Array]]]:
+        """What adding each entry would change the cost by, and a way to take one."""
+        seen = self.columns @ np.vstack([base.residual, base.basis]).T
+        pull, shared = seen[..., 0], np.ascontiguousarray(seen[..., 1:])
+
+        def left(a: int, b: int) -> Array:
+            return self.gram[a, b] - np.einsum("ij,ij->i", shared[a], shared[b])
+
+        own, s01, s02 = np.maximum(left(0, 0), 1e-13 * self.gram[0, 0]), left(0, 1), left(0, 2)
+        own += SPREAD**-2
+        s11, s12, s22 = np.maximum(left(1, 1), 0), left(1, 2), np.maximum(left(2, 2), 0)
+        # The constants' best steps, where the term is taken as linear in them, within one cell.
+        weight = pull[0] / own
+        t11 = np.maximum(s11 - s01**2 / own, 1e-12 * self.gram[1, 1]) + 1e-30
+        t22 = np.maximum(s22 - s02**2 / own, 1e-12 * self.gram[2, 2]) + 1e-30
+        t12 = np.clip((s12 - s01 * s02 / own) / np.sqrt(t11 * t22), -0.9999, 0.9999)
+        g1, g2 = (pull[1] - weight * s01) / np.sqrt(t11), (pull[2] - weight * s02) / np.sqrt(t22)
+        b1 = (g1 - t12 * g2) / (1 - t12**2) / np.sqrt(t11)
+        b2 = (g2 - t12 * g1) / (1 - t12**2) / np.sqrt(t22)
+        steps = np.array([b1, b2]) / (weight - (b1 * s01 + b2 * s02) / own + 1e-300)
+        d1, d2 = steps = np.clip(steps, -self.reach, self.reach)
+        firm = own + d1 * (2 * s01 + d1 * s11 + 2 * d2 * s12) + d2 * (2 * s02 + d2 * s22)
+        firm = np.maximum(firm, SPREAD**-2 + 1e-13 * self.gram[0, 0])
+        moved = pull[0] + d1 * pull[1] + d2 * pull[2]
+        square = (moved / firm) ** 2
+        occam = np.log(firm * SPREAD**2 * (1 + square * t11) * (1 + square * t22 * (1 - t12**2)))
+        change = self.burden + (occam - moved**2 / firm) / 2
+        change[np.isnan(change)] = np.inf
+
+        def take(index: int) -> tuple[Term, Array]:
+            first, moving = self.edges[index], self.moving[index]
+            start = int(np.argmin(change[first : self.edges[index + 1]]))
+            inner = self.entries[index].starts[start].copy()
+            inner[moving] += steps[: len(moving), first + start]
+            return self.entries[index].term, inner
+
+        return np.minimum.reduceat(change, self.edges[:-1]), take
+
+
+class Regression:
+    """Its effort is counted in screenings and fits, so that results repeat."""
+
+    def __init__(self, grammar: Grammar, target: Target, price: Callable[[Term], float]) -> None:
+        self.grammar, self.target, self.price = grammar, target, cache(price)
+        self.points = Points(target.z)
+        self.found: dict[object, Candidate] = {}
+        self.best, self.floor, self.effort = np.inf, np.inf, 0.0
+        self._beams: dict[tuple[int, bool], list[Candidate]] = {}
+        self._tried: dict[object, float] = {}
+        self._expanded: set[Candidate] = set()
+        self._multiplied: set[Term] = set()
+
+    def search(self, seeds: Iterable[Draft], budget: float) -> list[Candidate]:
+        """The best formulas, in order."""
+        for draft in [[], *seeds]:
+            self.fit(draft)
+        self._prune_polynomials()
+        entries = [e for e in self.grammar.dictionary if self._may_pay(self.price(e.term), 1)]
+        starts = np.cumsum([len(entry.starts) for entry in entries])
+        entries = entries[: np.searchsorted(starts, STARTS_AN_EFFORT * budget)]
+        self._shelf = _Shelf(self, entries or self.grammar.dictionary[:1])
+        self._polynomial = np.array([is_polynomial([e.term]) for e in self._shelf.entries])
+        self._expand(min(self.found.values(), key=lambda c: c.cost), budget / 2)
+        self._try(self._from_monomials(round(budget / 15)), budget * 0.7)
+        while self.effort < budget and (leaders := self._leaders()):
+            for leader in leaders:
+                if self.effort < budget and leader not in self._expanded:
+                    self._expand(leader, budget)
+        ranked = sorted(self.found.values(), key=lambda candidate: candidate.cost)
+        return [c for i, c in enumerate(ranked) if i < 6 or c.cost < self.best + MARGIN]
+
+    def _expand(self, leader: Candidate, budget: float) -> None:
+        self._expanded.add(leader)
+        self._try(self._moves(leader), budget)
+
+    def _may_pay(self, price: float, length: int) -> bool:
+        """Whether so dear a formula could be a rival, if it fitted as well as any has."""
+        return self.floor - 4 + price + LEAST_OCCAM * length < self.best + MARGIN
+
+    def _leaders(self) -> list[Candidate]:
+        """The best of each length that is not yet expanded, the best of all first."""
+        longest = 2 + len(min(self.found.values(), key=lambda c: c.cost).formula.theta)
+        leaders = []
+        for (length, _), beam in self._beams.items():
+            waiting = [c for c in beam if c not in self._expanded]
+            leaders += waiting[:1] if length <= longest else []
+        return sorted(leaders, key=lambda candidate: candidate.cost)
+
+    def _prune_polynomials(self) -> None:
+        """Terms may succeed together where each fails alone."""
+        for degree in (1, 2, 3):
+            terms = list(self.grammar.monomials(degree))
+            if len(terms) > 21:
+                break
+            columns = np.array([self._seen(term, np.empty(0))[0][0] for term in terms])
+            prices = np.array([self.price(term) for term in terms])
+            while terms:
+                ridge = _Ridge(columns, np.full(len(terms), SPREAD**-2), self.target.wanted)
+                self.floor = min(self.floor, ridge.misfit)
+                if len(terms) <= MOST_TERMS:
+                    self.fit([(term, np.empty(0)) for term in terms])
+                root = np.linalg.qr(np.vstack([columns.T, np.eye(len(terms)) / SPREAD]), mode="r")
+                variances = np.sum(np.linalg.inv(root) ** 2, axis=1)
+                weakest = int(np.argmin(ridge.solution**2 / variances / 2 - prices))
+                del terms[weakest]
+                columns, prices = np.delete(columns, weakest, 0), np.delete(prices, weakest)
+
+    def _from_monomials(self, most: int) -> list[tuple[float, Draft]]:
+        """Most laws are a few simple terms and one that is not."""
+        simple = sorted(self.grammar.monomials(3), key=self.price)[:10]
+        bases = [base for count in range(4) for base in combinations(simple, count)]
+        bases.sort(key=lambda base: sum(map(self.price, base)) + len(base))
+        seen = {term: self._seen(term, np.empty(0))[0][0] for term in simple}
+        proposals: list[tuple[float, Draft]] = []
+        for place, base in enumerate(bases[:most]):
+            columns = np.reshape([seen[term] for term in base], (-1, len(self.target.wanted)))
+            ridge = _Ridge(columns, np.full(len(base), SPREAD**-2), self.target.wanted)
+            draft = [(term, np.empty(0)) for term in base]
+            proposals += self._additions(draft, ridge, self._shelf, 4)
+            proposals += self._pairs(draft, ridge) if place < most / 4 else ()
+        return proposals
+
+    def _pairs(self, draft: Draft, ridge: _Ridge) -> Iterator[tuple[float, Draft]]:
+        """Terms with no constants inside are few enough to be tried two at a time."""
+        shelf, present = self._shelf, [term for term, _ in draft]
+        bare = np.flatnonzero(shelf.lengths == 1)
+        bare = bare[np.argsort(shelf.prices[bare], kind="stable")[:MOST_PAIRED]]
+        if len(bare) < 2 or not self._may_pay(sum(map(self.price, present)) + 4, len(draft) + 2):
+            return
+        self.effort += 2
+        columns, prices = shelf.columns[0, shelf.edges[bare]], shelf.prices[bare]
+        shared, pull = columns @ ridge.basis.T, columns @ ridge.residual
+        gram = columns @ columns.T - shared @ shared.T
+        own = np.abs(gram.diagonal()) + SPREAD**-2
+        second = np.abs(own - gram**2 / own[:, None]) + SPREAD**-2
+        gain = (pull**2 / own)[:, None] + (pull - gram * (pull / own)[:, None]) ** 2 / second
+        change = (np.log(own[:, None] * second * SPREAD**4) - gain) / 2 + prices[:, None] + prices
+        change[np.tril_indices(len(bare))] = np.inf
+        for flat in np.argpartition(change, min(4, change.size - 1), axis=None)[:4]:
+            terms = [shelf.entries[bare[i]].term for i in divmod(flat, len(bare))]
+            if np.isfinite(change.flat[flat]) and not {*terms} & {*present}:
+                longer = [*draft, *((term, np.empty(0)) for term in terms)]
+                yield self._cost(draft, ridge) + change.flat[flat], longer
+
+    def _moves(self, leader: Candidate) -> list[tuple[float, Draft]]:
+        """Add a term; or drop one, swap it for another, or multiply it by a word."""
+        formula, draft, proposals = leader.formula, leader.draft, []
+        count, precision = len(draft), formula.precision(formula.spread)
+        for out in [None, *range(count)]:
+            kept, rest = np.ones(len(precision), bool), list(draft)
+            if out is not None:
+                kept[out] = kept[formula.slices[out]] = False
+                del rest[out]
+            inner = kept & (np.arange(len(kept)) >= count)
+            wanted = self.target.wanted + formula.theta[inner] @ leader.columns[inner]
+            ridge = _Ridge(leader.columns[kept], precision[kept], wanted)
+            if out is not None:
+                proposals.append((self._cost(rest, ridge), rest))
+            elif count == MOST_TERMS:
+                continue
+            proposals += self._additions(rest, ridge, self._shelf, 5)
+            if out is not None and (shelf := self._multiples(leader, *draft[out])):
+                proposals += self._additions(rest, ridge, shelf, 4)
+        return proposals
+
+    def _multiples(self, leader: Candidate, term: Term, inner: Array) -> _Shelf | None:
+        """The dictionary has no term with two words that hold constants."""
+        alike = [c for (length, _), beam in self._beams.items() for c in beam[:1]]
+        if is_polynomial([term]) or term in self._multiplied or leader not in alike:
+            return None
+        self._multiplied.add(term)
+        entries = []
+        for factor in self.grammar.factors:
+            longer = product(*term, factor)
+            if len(factor.constants) > 1 and factor.price > 4.5:
+                continue
+            if self._may_pay(self.price(longer), 2) and self.grammar.allows(longer):
+                starts = starts_of((factor,))
+                before = sum(len(f.constants) for f in term if f.number <= factor.number)
+                held = np.tile(inner, (len(starts), 1))
+                entries.append(Entry(longer, np.c_[held[:, :before], starts, held[:, before:]]))
+        self.effort += len(entries) / 6
+        return _Shelf(self, entries) if entries else None
+
+    def _cost(self, draft: Draft, ridge: _Ridge) -> float:
+        price = sum(self.price(term) for term, _ in draft)
+        return ridge.misfit + ridge.penalty + ridge.occam + price
+
+    def _additions(
+        self, draft: Draft, ridge: _Ridge, shelf: _Shelf, count: int
+    ) -> Iterator[tuple[float, Draft]]:
+        """The best few, and the best of the plainer kinds, which the intricate ones outnumber."""
+        price = sum(self.price(term) for term, _ in draft)
+        if not self._may_pay(price + 0.5, len(ridge.solution) + 1):
+            return
+        self.effort += 0.2 + len(shelf.burden) / 4000
+        changes, take = shelf.screen(ridge)
+        chosen = {*np.argsort(changes)[:count].tolist()}
+        kinds = [shelf.lengths == 1, shelf.lengths == 2]
+        for kind in [*kinds, self._polynomial] if shelf is self._shelf else kinds:
+            chosen |= {*np.argsort(np.where(kind, changes, np.inf))[:2].tolist()}
+        cost, present = self._cost(draft, ridge), [term for term, _ in draft]
+        for index in sorted(chosen):
+            if np.isfinite(changes[index]) and shelf.entries[index].term not in present:
+                yield cost + changes[index], [*draft, take(index)]
+
+    def _try(self, proposals: list[tuple[float, Draft]], budget: float) -> None:
+        """Fit those that promise to be rivals, or to enter the beam of their length."""
+        for promise, draft in sorted(proposals, key=lambda proposal: proposal[0]):
+            terms = [term for term, _ in draft]
+            key, length = frozenset(terms), sum(1 + len(inner) for _, inner in draft)
+            beam = self._beams.get((length, is_polynomial(terms)), [])
+            bar = beam[-1].cost if len(beam) >= BEAM else np.inf
+            # The promise is only linear in the constants, so a fit may do much better.
+            hope = promise - (promise - self.best) / 2 * (length > len(draft))
+            known = min(self._tried.get(key, np.inf), getattr(self.found.get(key), "cost", np.inf))
+            if self.effort > budget or promise > known - 3 or not (
+                hope < bar or promise < self.best + MARGIN
+            ):  # fmt: skip
+                continue
+            if self._may_pay(sum(map(self.price, terms)), length):
+                self._tried[key] = promise
+                self.fit(draft)
+
+    def _seen(self, term: Term, inner: Array) -> tuple[Array, float]:
+        """The term's value and tangents as the target sees them, at the function's size."""
+        rows = self.points.with_tangents(term, inner)
+        size = self.target.size / np.sqrt(rows[0] @ rows[0] / len(rows[0]))
+        if len(inner):  # the size follows the constants
+            rows[1:] -= np.outer(rows[1:] @ rows[0] / (rows[0] @ rows[0]), rows[0])
+        return size * (rows @ self.target.operator.T), size
+
+    def fit(self, draft: Draft) -> None:
+        """Gauss-Newton on the constants inside, with the coefficients solved for at each step."""
+        terms, wanted, count = tuple(term for term, _ in draft), self.target.wanted, len(draft)
+        inner = np.concatenate([np.empty(0), *(own for _, own in draft)])
+        edges = np.cumsum([0, *(len(own) for _, own in draft)])
+        owner = np.repeat(np.arange(count), np.diff(edges))
+        seen = [(np.empty((0, len(wanted))), 1.0) if len(own) else self._seen(term, own)
+                for term, own in draft]  # fmt: skip
+        spread, best, step, radius = SPREAD, None, 0 * inner, 1.0
+        for _ in range(ITERATIONS):
+            self.effort += 0.1 + 0.05 * len(inner)
+            trial = np.clip(inner + step, -FARTHEST, FARTHEST)
+            for i in np.unique(owner):
+                seen[i] = self._seen(terms[i], trial[edges[i] : edges[i + 1]])
+            values = np.reshape([rows[0] for rows, _ in seen], (count, len(wanted)))
+            linear = _Ridge(values, np.full(count, spread**-2), wanted)
+            value = linear.misfit + linear.penalty + trial @ trial / 2
+            if best is None and not np.isfinite(value):
+                return
+            if best is not None and not value < best[0]:
+                radius, step = np.abs(step).max() / 4, step / 4
+                continue
+            tangents = [weight * rows[1:] for weight, (rows, _) in zip(linear.solution, seen)]  # noqa: B905
+            columns = np.vstack([values, *tangents])
+            precision = np.r_[np.full(count, spread**-2), np.ones(len(trial))]
+            whole = linear
+            if len(trial):
+                whole = _Ridge(columns, precision, wanted + trial @ columns[count:])
+            inner, best = trial, (value, linear, whole, columns, [size for _, size in seen])
+            gain = value - whole.misfit - whole.penalty
+            if not gain > 0.03 + 0.01 * max(value - self.best, 0):
+                break
+            step = whole.solution[count:] - inner
+            step, radius = step * min(1, radius / np.abs(step).max()), min(2 * radius, 1.0)
+        assert best is not None
+        _, linear, whole, columns, sizes = best
+        formula = Formula(terms, np.array(sizes), np.r_[linear.solution, inner])
+        widening = np.log(formula.spread / SPREAD)
+        cost = linear.misfit + whole.occam + (count + 1) * widening + sum(map(self.price, terms))
+        cost += formula.precision(formula.spread) @ formula.theta**2 / 2
+        if np.isfinite(cost):
+            self._keep(Candidate(formula, float(cost), linear.misfit, columns))
+
+    def _keep(self, candidate: Candidate) -> None:
+        terms = candidate.formula.terms
+        earlier = self.found.get(frozenset(terms))
+        if earlier and earlier.cost < candidate.cost + 0.05:
+            return
+        self.found[frozenset(terms)] = candidate
+        self.best, self.floor = min(self.best, candidate.cost), min(self.floor, candidate.misfit)
+        place = len(candidate.formula.theta), is_polynomial(terms)
+        beam = [candidate, *(c for c in self._beams.get(place, []) if c is not earlier)]
+        self._beams[place] = sorted(beam, key=lambda c: c.cost)[: 1 if place[1] else BEAM]
+
+
+def is_polynomial(terms: Iterable[Term]) -> bool:
+    return all(f.shape is PLAIN and not f.price for term in terms for f in term)

@@ -1,0 +1,108 @@
+"""The outcome of laws that are the whole right-hand side."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from dedl.arrays import Array
+from dedl.data.series import Series
+from dedl.discovery.evidence import Fit
+from dedl.discovery.laws.collocated import LawField, visited
+from dedl.discovery.laws.formula import Formula, Points
+from dedl.discovery.laws.writing import constants, draw_counts, rivals_of
+from dedl.discovery.posterior import MATCHED_POINTS, fitted_runs
+from dedl.models.model import Model
+from dedl.models.renamed import Renamed, usable_names
+from dedl.problems.outcome import Learned, Outcome
+
+SHORTENINGS = (1, 0.6, 0.3, 0.1, 0)
+MOST_LAWS = 12
+
+
+def outcome_of(
+    experiments: Sequence[Series],
+    initial: Array | None,
+    fits: Sequence[Fit[LawField]],
+    scores: Sequence[float],
+    rng: np.random.Generator,
+) -> Outcome:
+    """`fits` are in the order of their `scores`. The caller adds what the data say of the best."""
+    counts = draw_counts(scores, MOST_LAWS)
+    best, *rivals = (
+        _outcome(experiments, initial, fit, count, rng)
+        for fit, count in zip(fits, counts, strict=False)
+        if count
+    )
+    names = (*best.dynamics.states, *best.dynamics.inputs)
+    laws = [fit.structure.at(fit.point.theta) for fit in fits]
+    functions = tuple(
+        Learned(
+            f"d{state}/dt", names, formula.text(names), rivals_of(i, laws, scores, counts, names)
+        )
+        for i, (state, formula) in enumerate(zip(best.dynamics.states, laws[0], strict=True))
+    )
+    equations = {x: each.formula for x, each in zip(best.dynamics.states, functions, strict=True)}
+    return replace(
+        best, functions=functions, rivals=tuple(rivals), details={"equations": equations}
+    )
+
+
+def _outcome(
+    experiments: Sequence[Series],
+    initial: Array | None,
+    fit: Fit[LawField],
+    count: int,
+    rng: np.random.Generator,
+) -> Outcome:
+    field, root, p = fit.structure, fit.laplace.root, len(fit.point.theta)
+    law, series = field.at(fit.point.theta), experiments[0]
+    shown = (*series.names, *(series.inputs.names if series.inputs else ()))
+    names, n = usable_names(shown), len(law)
+    found = constants(law, np.linalg.norm(root[:p], axis=1), [""] * n, names)
+    texts = [formula.text(names, own) for formula, own in zip(law, found.names, strict=True)]
+    model = Model(dict(zip(names, texts, strict=False)), found.ranges, inputs=tuple(names[n:]))
+
+    shocks = rng.standard_normal(((count + 1) // 2, len(root)))
+    changes = np.vstack([shocks, -shocks])[:count] @ root.T
+    z = np.vstack(visited(fit))
+    points = Points(z[:: 1 + len(z) // MATCHED_POINTS])
+    draws = [
+        formula.natural(_along_valley(formula, points, changes[:, own]))
+        for formula, own in zip(law, field.slices, strict=True)
+    ]
+    starts = fit.problem.unknowns(fit.point)[p:] + changes[:, p:]
+    return Outcome(
+        task="discover",
+        method="refined",
+        converged=fit.converged,
+        dynamics=model if tuple(names) == shown else Renamed(model, shown[:n], shown[n:]),
+        theta=np.array(list(found.values.values())),
+        runs=fitted_runs(experiments, initial, fit, starts),
+        sse=np.nan,
+        noise={},
+        theta_draws=np.hstack(draws),
+    )
+
+
+def _along_valley(formula: Formula, points: Points, changes: Array) -> Array:
+    """Thetas whose formulas change on the data as the Gaussian's `changes` (K, p) intend.
+
+    Constants and coefficients trade off along curves, which a straight step would leave. So the
+    coefficients are fitted again, and the constants' step is shortened where that is not enough.
+    """
+    count, thetas = len(formula.terms), formula.theta + changes
+    if len(formula.theta) == count:
+        return thetas
+    shifts = changes @ formula.jacobian(points, formula.theta)
+    intended, waiting = formula(points) + shifts, np.arange(len(changes))
+    allowed = 0.3 * np.sqrt(np.mean(np.sum(shifts**2, axis=1)))
+    for share in SHORTENINGS:
+        trial = formula.theta + share * changes[waiting]
+        design = np.nan_to_num(formula.columns(points, trial), nan=0, posinf=0, neginf=0).mT
+        miss = intended[waiting, :, None] - design @ trial[:, :count, None]
+        mend = np.linalg.pinv(design, 1e-7) @ miss
+        trial[:, :count] += mend[..., 0]
+        thetas[waiting] = trial
+        waiting = waiting[np.linalg.norm(miss - design @ mend, axis=(1, 2)) > allowed]
+    return thetas

@@ -1,0 +1,280 @@
+"""Learn the unknown functions of a model that is otherwise known."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from dedl.arrays import Array
+from dedl.data.series import Series
+from dedl.discovery.coverage import thinned
+from dedl.discovery.laws import contest
+from dedl.discovery.laws.formula import Formula, Points
+from dedl.discovery.laws.grammar import Grammar
+from dedl.discovery.laws.outset import first_curves
+from dedl.discovery.laws.solved import Solved, Solver, writing
+from dedl.discovery.laws.writing import DRAWS, Constants, constants, draw_counts, rivals_of
+from dedl.discovery.review import rivalry_warnings
+from dedl.errors import InputError, listed
+from dedl.estimation.estimate import begin_search, estimate
+from dedl.estimation.search import Attempt
+from dedl.models.learning import calls, with_functions, written_out
+from dedl.models.model import Model
+from dedl.models.parts import Prior
+from dedl.problems.outcome import Covered, Estimate, Learned, Outcome, Progress, Section
+
+MOST_LAWS = 7
+GRID, BEYOND = 81, 0.3  # points of a drawn curve, and the share of the data's range that it adds
+WEIGHTY = 0.05  # a share of the band from which a rival law widens the intervals
+
+
+@np.errstate(all="ignore")
+def learn(
+    model: Model,
+    experiments: Sequence[Series],
+    *,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Outcome:
+    """Fit each function of `model.learn` as a smooth curve, and then as competing formulas."""
+    report = progress or (lambda doing, share: None)
+    solver = Solver(model, experiments)
+    _check(solver)
+    report("first starts", 0.0)
+    curved = first_curves(solver, seed, lambda own: report("fitting a curve", 0.1 + 0.25 * own))
+    prior = contest.Prior([Grammar(z) for z in curved.visited], [None] * len(model.learn))
+    solver.price = prior
+    trials = contest.Contest(solver, prior, lambda own: report("trying formulas", 0.35 + 0.4 * own))
+    best = trials.run(replace(curved, price=prior(curved.law)))
+    if any(formula.flexible for formula in best.law):
+        # With hidden states, a formula may lead to another optimum than the curve's.
+        nearest = max(trials.trials.values(), key=lambda t: (_formulas(t), t.score))
+        if _formulas(nearest) > _formulas(best):
+            best = max(best, trials.run(nearest), key=lambda trial: trial.score)
+    report("weighing rival laws", 0.78)
+    ranking = trials.ranking(best)
+    return _outcome(solver, ranking, seed, report)
+
+
+def _formulas(trial: Solved) -> int:
+    return sum(not formula.flexible for formula in trial.law) if trial.score > -np.inf else -1
+
+
+def _check(solver: Solver) -> None:
+    nothing = Formula((), np.empty(0), np.empty(0))
+    problem = solver.setting((nothing,) * len(solver.known.learn)).problem
+    needed = len(problem.reported) - len(problem.priors) + 4 * len(solver.known.learn)
+    if len(problem.measurements) <= needed:
+        raise InputError(
+            f"too few points: {len(problem.measurements)} measured value(s). To learn "
+            f"{listed(solver.known.learn)} beside the other unknowns, give at least {needed + 1}."
+        )
+
+
+def _outcome(solver: Solver, ranking: list[Solved], seed: int, report: Progress) -> Outcome:
+    known, best = solver.known, ranking[0]
+    scores = [trial.score for trial in ranking]
+    counts = draw_counts(scores, MOST_LAWS)
+    members: list[tuple[Solved, Constants, Outcome]] = []
+    for place, (trial, count) in enumerate(zip(ranking, counts, strict=False)):
+        report("working out the intervals", 0.85 + 0.15 * place / len(counts))
+        try:
+            members += [(trial, *_estimated(solver, trial, count, seed))] if count else []
+        except InputError:
+            if not place:
+                raise
+            counts[place] = 0
+    (_, named, outcome), rivals = members[0], [member[2] for member in members[1:]]
+    texts = {
+        n: writing(f, own) for n, f, own in zip(known.learn, best.law, named.names, strict=True)
+    }
+    functions, covered = [], []
+    for index, (name, made) in enumerate(calls(known).items()):
+        names = _argument_names(known, made[0])
+        fitted = _as_estimated(best.law[index], named.names[index], outcome)
+        forms = rivals_of(index, [trial.law for trial in ranking], scores, counts, names)
+        formula = fitted.text(
+            names, [f"{v:.10g}" for v in fitted.natural(fitted.theta)] if fitted.flexible else None
+        )
+        if not fitted.flexible:
+            forms = (replace(forms[0], formula=formula), *forms[1:])
+        sections = _sections(index, members, fitted)
+        symbolic = fitted.text(names, named.names[index])
+        functions.append(Learned(name, names, formula, forms, symbolic, made[0], sections))
+        given = tuple(tuple(written_out(text, texts) for text in call) for call in made)
+        covered.append(
+            Covered(
+                f"the arguments that {name} was learned on", thinned(best.visited[index]), given
+            )
+        )
+    warnings = [
+        *_about_the_curves(functions),
+        *_confounded(solver, best),
+        *rivalry_warnings(functions),
+    ]
+    curves = {n for f, own in zip(best.law, named.names, strict=True) if f.flexible for n in own}
+    shown = [i for i, name in enumerate(outcome.parameters) if name not in curves]
+    parameters = {
+        name: entry if name in named.values else _widened(name, entry, rivals)
+        for name, entry in outcome.parameters.items()
+        if name not in curves
+    }
+    assert outcome.correlation is not None
+    return replace(
+        outcome,
+        task="discover",
+        parameters=parameters,
+        correlation=outcome.correlation[np.ix_(shown, shown)],
+        warnings=(*outcome.warnings, *warnings),
+        details={"equations": dict(known.equations), "solver": outcome.details["solver"]},
+        functions=tuple(functions),
+        rivals=tuple(
+            replace(rival, parameters={}, correlation=None, details={}) for rival in rivals
+        ),
+        covered=tuple(covered),
+    )
+
+
+def _estimated(solver: Solver, trial: Solved, count: int, seed: int) -> tuple[Constants, Outcome]:
+    """The law as an ordinary model, with `count` draws from an ordinary estimation."""
+    known, setting, law = solver.known, trial.setting, trial.law
+    assert trial.information is not None
+    errors = np.sqrt(np.abs(np.linalg.inv(trial.information).diagonal()))[setting.own]
+    named = constants(law, errors, [f"{name}_" for name in known.learn], known.names)
+    priors, functions = dict(known.priors), {}
+    for name, formula, own in zip(known.learn, law, named.names, strict=True):
+        functions[name] = writing(formula, own)
+        widths = formula.sizes * formula.spread / np.sqrt(solver.dulling)
+        for constant, width in zip(own, widths, strict=True) if formula.flexible else ():
+            priors[constant] = Prior(f"normal(0, {width:.6g})", f"({constant}/{width:.6g})^2/2")
+    model = replace(
+        with_functions(known, functions),
+        parameters={**known.parameters, **named.ranges},
+        priors=priors,
+    )
+    search = begin_search(model, solver.experiments, "per-column", [seed], cores=1)
+    problem, others = search.landscape.problem, trial.others
+    phi = problem.coordinates.inward(
+        np.array([named.values.get(u.name, 1.0) for u in problem.unknowns])
+    )
+    phi = np.array([others.get(u.name, own) for u, own in zip(problem.unknowns, phi, strict=True)])
+    attempt = Attempt(search.descend_from(phi), False, 0.0)
+    values = problem.coordinates.outward(attempt.optimum.phi)
+    guess = {u.source: value for u, value in zip(problem.unknowns, values, strict=True) if u.source}
+    outcome = estimate(
+        model, solver.experiments, seed=seed, starts=1, cores=1, guess=guess, attempts=[attempt]
+    )
+
+    def some(draws: Array | None) -> Array | None:
+        return None if draws is None else draws[np.arange(count) % len(draws)]
+
+    runs = tuple(
+        replace(run, initial_draws=some(run.initial_draws), theta_draws=some(run.theta_draws))
+        for run in outcome.runs
+    )
+    return named, replace(outcome, theta_draws=some(outcome.theta_draws), runs=runs)
+
+
+def _columns(names: Sequence[str], outcome: Outcome) -> list[int]:
+    assert isinstance(outcome.dynamics, Model)
+    return [list(outcome.dynamics.ranges).index(name) for name in names]
+
+
+def _as_estimated(formula: Formula, names: Sequence[str], outcome: Outcome) -> Formula:
+    return formula.at(formula.coordinates(outcome.theta[_columns(names, outcome)]))
+
+
+def _argument_names(model: Model, call: tuple[str, ...]) -> tuple[str, ...]:
+    """Those of its first call, where they are plain names."""
+    spare = (name for name in ("z", *(f"z{i}" for i in range(2, 99))) if name not in model.names)
+    return tuple(
+        text if text.isidentifier() and text not in call[:i] else next(spare)
+        for i, text in enumerate(call)
+    )
+
+
+def _sections(
+    index: int, members: list[tuple[Solved, Constants, Outcome]], best: Formula
+) -> tuple[Section, ...]:
+    """Along each argument, with the others where the data are most central."""
+    z, sections = members[0][0].visited[index], []
+    spans = np.maximum(np.ptp(z, axis=0), 1e-300)
+    through = z[np.argmin(np.sum(((z - np.median(z, axis=0)) / spans) ** 2, axis=1))]
+    for axis, (low, high) in enumerate(zip(z.min(axis=0), z.max(axis=0), strict=True)):
+        first, last = low - BEYOND * (high - low), high + BEYOND * (high - low)
+        line = np.tile(through, (GRID, 1))
+        line[:, axis] = np.linspace(
+            max(first, min(low, low / 2)) if low > -0.02 * high else first, last, GRID
+        )
+        points, drawn = Points(line), []
+        for trial, named, outcome in members:
+            assert outcome.theta_draws is not None
+            formula, values = (
+                trial.law[index],
+                outcome.theta_draws[:, _columns(named.names[index], outcome)],
+            )
+            drawn.append(formula(points, formula.coordinates(values)))
+        values = best(points)
+        lower, upper = np.nanquantile(np.vstack(drawn), [0.025, 0.975], axis=0, method="weibull")
+        near = np.all(np.delete(np.abs(z - through) / spans, axis, axis=1) < 0.15, axis=1)
+        sections.append(
+            Section(
+                line[:, axis],
+                values,
+                np.fmin(lower, values),
+                np.fmax(upper, values),
+                z[near, axis],
+                through,
+            )
+        )
+    return tuple(sections)
+
+
+def _widened(name: str, entry: Estimate, rivals: Sequence[Outcome]) -> Estimate:
+    if entry.interval is None:
+        return entry
+    weighty = [
+        r for r in rivals if r.theta_draws is not None and len(r.theta_draws) > WEIGHTY * DRAWS
+    ]
+    others = [rival.parameters[name] for rival in weighty]
+    ends = [end for each in (entry, *others) for end in each.interval or (each.estimate,)]
+    return replace(entry, interval=(min(ends), max(ends)))
+
+
+def _about_the_curves(functions: Sequence[Learned]) -> Iterator[str]:
+    if names := [function.name for function in functions if function.flexible]:
+        yield (
+            f"No short formula fits {listed(names)} as well as a smooth curve does, so the curve "
+            "is kept. It holds only where the data lie, and its terms mean nothing alone."
+        )
+
+
+def _confounded(solver: Solver, best: Solved) -> Iterator[str]:
+    """Parameters that the data would settle, if only the functions were known."""
+    known = solver.known
+    probe = solver.probe(best, range(len(known.learn)))
+    sources = {u.name: u.source for u in best.setting.problem.unknowns}
+    count = len(probe.names)
+
+    def errors(indices: Sequence[int]) -> Array:
+        added = [rows for i in indices for rows in (probe.formulas[i], probe.curves[i][1])]
+        rows = np.concatenate([np.arange(count), *added])
+        information = probe.information[np.ix_(rows, rows)]
+        information += np.diag(1e-12 * information.diagonal() + 1e-3 * (rows >= count))
+        return np.sqrt(np.abs(np.linalg.inv(information).diagonal()))[:count]
+
+    vague = dict(zip(best.setting.names, best.setting.vague**-0.5, strict=True))
+    loose = np.array([min(0.5 * vague[name], 0.7) for name in probe.names])
+    held, told = errors([]), np.array([not sources.get(name) for name in probe.names])
+    groups = [[i] for i in range(len(known.learn))] + [list(range(len(known.learn)))]
+    for indices in groups if count else ():
+        free = errors(indices)
+        if (mixed := (free > loose) & (free > 8 * held) & ~told).any():
+            told |= mixed
+            names = listed([name for name, is_so in zip(probe.names, mixed, strict=True) if is_so])
+            functions = listed([known.learn[i] for i in indices])
+            yield (
+                f"The data cannot tell {names} apart from {functions}: a change of the function "
+                "makes up for another value. Only the preference for a short formula settles "
+                "them. Fix the value if you know it, or measure more."
+            )

@@ -1,0 +1,50 @@
+"""Learned functions and their rivals: as a record for programs, and as text for people."""
+
+from dataclasses import asdict
+from typing import Any
+
+from dedl.problems.outcome import Learned, Outcome
+from dedl.results.wording import aligned, plain, wrapped
+
+MOST_SHOWN = 4  # forms of one function, besides its curve
+DECIDED = -5.0  # with no model, the forms of a rate are shown only if one is nearer than this
+
+
+def describe_functions(outcome: Outcome) -> dict[str, dict[str, Any]]:
+    return {function.name: plain(_described(function)) for function in outcome.functions}
+
+
+def _described(function: Learned) -> dict[str, Any]:
+    record = {
+        "arguments": function.arguments,
+        "formula": function.formula,
+        "flexible": function.flexible,
+        "rivals": [asdict(rival) for rival in function.rivals],
+    }
+    if function.call:
+        curves = [asdict(section) for section in function.sections]
+        for curve in curves:
+            curve["visited"] = [curve["visited"].min(), curve["visited"].max()]
+        record |= {"symbolic": function.symbolic, "called_with": function.call, "curves": curves}
+    return record
+
+
+def law_blocks(outcome: Outcome) -> list[list[str]]:
+    """For each function, a table of the forms that compete."""
+    blocks = []
+    for function in outcome.functions:
+        if not (function.call or any(each.evidence > DECIDED for each in function.rivals[1:])):
+            continue
+        shown = [r for i, r in enumerate(function.rivals) if i < MOST_SHOWN or r.formula is None]
+        rows = [
+            [f"{rival.evidence:.1f}", f"{rival.share:.0%}", rival.formula or "a smooth curve"]
+            for rival in shown
+        ]
+        header = ["log evidence", "share of band", f"forms of {function.name}"]
+        table = aligned([header, *rows], ">><")
+        pairs = zip(function.arguments, function.call, strict=False)
+        notes = [f"{name} stands for {text}." for name, text in pairs if name != text]
+        if function.symbolic and not function.flexible:
+            notes.append(f"With the names of its constants, it is {function.symbolic}.")
+        blocks.append([table[0], table[1][: len(table[0])], *table[2:], *wrapped(" ".join(notes))])
+    return blocks
