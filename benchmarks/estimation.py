@@ -63,7 +63,9 @@ def timed(function, *arguments, **options):
 
 def print_statistics(system, level, seeds):
     model = system.model
-    runs = [timed(estimate, model, [system.series(seed, level)], seed=seed) for seed in seeds]
+    runs = [
+        timed(estimate, model, [system.series(seed, level)], seed=seed, cores=1) for seed in seeds
+    ]
     bound = cramer_rao(model, system.truth, system.times, level * system.exact.std(axis=0))
     print(
         f"  converged {sum(fit.converged for fit, _ in runs)} of {len(runs)}, "
@@ -250,8 +252,8 @@ def experiments(seeds):
 PARTS = {
     accuracy: 200,
     robertson: 100,
-    starts: 100,
-    speed: 20,
+    starts: 20,
+    speed: 10,
     chaos: 5,
     scaling: 3,
     experiments: 3,

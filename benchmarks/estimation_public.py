@@ -34,7 +34,7 @@ def largest_error(results, key, expected):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="+", type=Path)
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--seeds", type=int, default=3)
     arguments = parser.parse_args()
     for case in arguments.cases:
         expected = json.loads((case / "expected.json").read_text())

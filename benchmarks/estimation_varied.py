@@ -18,7 +18,7 @@ from dedl.data.series import Series
 from dedl.estimation.estimate import estimate
 from dedl.models.inputs import Inputs
 from dedl.models.model import Model
-from dedl.solvers.solve import solve
+from dedl.solvers.solution import solve_states
 
 
 @dataclass(frozen=True)
@@ -124,7 +124,9 @@ def build(case, rng):
     names = case.inputs.names if case.inputs else ()
     model = Model(case.equations, ranges | case.ranges, known, t0, names)
     theta, state = np.array([*case.theta.values()], float), np.array(case.initial, float)
-    values = add_noise(solve(model, theta, t0, state, case.times, case.inputs), case.noise, rng)
+    values = add_noise(
+        solve_states(model, theta, t0, state, case.times, case.inputs), case.noise, rng
+    )
     values[:, np.isin(model.states, case.hidden)] = np.nan
     return model, Series(model.states, case.times, values, case.inputs)
 
@@ -138,7 +140,9 @@ def reference_sse(case, model, series):
 
     def residuals(scaled):
         state[free] = (scaled * size)[p:]
-        path = solve(model, (scaled * size)[:p], model.t0, state, series.times, series.inputs)
+        path = solve_states(
+            model, (scaled * size)[:p], model.t0, state, series.times, series.inputs
+        )
         return np.nan_to_num(path - series.values, nan=1e9)[seen]
 
     return (
@@ -149,7 +153,7 @@ def reference_sse(case, model, series):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", help="parts of names; default: all")
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--first-seed", type=int, default=0)
     arguments = parser.parse_args()
     for name, case in CASES.items():

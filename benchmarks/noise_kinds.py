@@ -76,7 +76,8 @@ KINDS = {
     "censored": (drug, Noise(limit=LIMIT), lambda m, rng: rng.normal(m, 0.2)),
     "poisson": (outbreak, Noise("poisson"), lambda m, rng: rng.poisson(m)),
     "negative-binomial": (
-        outbreak, Noise("negative-binomial"), lambda m, rng: rng.negative_binomial(10, 10 / (10 + m))
+        outbreak, Noise("negative-binomial"),
+        lambda m, rng: rng.negative_binomial(10, 10 / (10 + m))
     ),
 }  # fmt: skip
 

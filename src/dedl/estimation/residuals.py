@@ -80,6 +80,10 @@ class Residuals:
                 return True
         return False
 
+    @cached_property
+    def look_like_noise(self) -> bool:
+        return not (self.patterned or any(self.overdispersed()) or self.explained.min() < 0.5)
+
     @property
     def is_fair(self) -> bool:
         return not self.misfit_is_large and self.explained.min() > 0.3

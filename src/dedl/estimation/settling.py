@@ -29,7 +29,7 @@ class Evidence:
     work: float
     plain: bool  # the data are many, and only noise is left of them
     flat: bool  # some parameters have no effect there, as on a plateau
-    poor: bool  # the fit leaves a pattern, or much of some column unexplained
+    poor: bool  # the fit leaves more than noise
     stranded: bool  # on a plateau, with most of the data unexplained
     size: int  # the number of unknowns that are searched
 
@@ -57,7 +57,7 @@ class Evidence:
             work=search.work,
             plain=fitted.converged and residuals.only_noise_is_left,
             flat=bool(flat[searched].any()),
-            poor=bool(residuals.patterned) or residuals.explained.min() < 0.5,
+            poor=not (fitted.converged and residuals.look_like_noise),
             stranded=bool(unexplained and (flat & ~pushed)[searched].any()),
             size=len({fitted.problem.unknowns[u].source for u in searched}),
         )
@@ -67,10 +67,10 @@ class Evidence:
         """Starts that end on one plateau prove nothing; only a long search with no gain does."""
         if self.plain:
             return True
-        if self.flat:
-            long_enough = self.tried >= max(3 * self.found_at, 10 * self.size)
-            return self.agreed >= 6 and long_enough and not self.stranded
-        return self.tried >= 2 * self.found_at and (self.independent >= 3 or self.agreed >= 8)
+        if self.independent >= 3 and not self.flat:
+            return self.tried >= 2 * self.found_at
+        long_enough = self.tried >= max(3 * self.found_at, (20 if self.poor else 8) * self.size)
+        return self.agreed >= 6 and long_enough and not self.stranded
 
     @property
     def is_enough(self) -> bool:
@@ -79,25 +79,22 @@ class Evidence:
             return True
         if self.plain:
             return self.tried >= 16 or (self.work > SLIGHT_WORK and self.tried >= FIRST_ROUND)
-        usual = 8 + 4 * self.size
-        wanted = usual * (
-            8 if self.flat else 3 if self.poor or self.independent < self.tried / 6 else 1
-        )
-        if self.tried >= max(3 * wanted, 3 * self.found_at):
-            return self.stranded or self.is_convincing
-        return self.is_convincing and (
-            self.tried >= wanted or (self.work > AMPLE_WORK and not self.flat)
-        )
+        rugged = self.flat or self.independent < self.tried / 8
+        wanted = (8 + 4 * self.size) * (4 if rugged else 1) * (3 if self.poor else 1)
+        if self.stranded:
+            return self.tried >= max(3 * wanted, 3 * self.found_at)
+        ample = self.work > AMPLE_WORK * (4 if rugged else 1)
+        return self.is_convincing and (self.tried >= wanted or ample)
 
     def warning(self) -> str | None:
         if self.is_convincing:
             return None
         if self.flat:
             reason = "its best fit lies on a plateau, where some parameters have no effect"
-        elif self.tried < 2 * self.found_at and self.agreed > 1:
+        elif self.agreed > 1 and self.tried < 3 * self.found_at:
             reason = f"a better fit still appeared at start {self.found_at} of {self.tried}"
         else:
-            reason = f"only {self.agreed} of {self.tried} start(s) reached this fit"
+            reason = f"only {self.independent} of {self.tried} start(s) found this fit unaided"
         return (
             f"The search has not settled: {reason}, so a better one may exist. Continue it with "
             f"--starts {max(4 * self.tried, 20)}, or narrow the ranges."

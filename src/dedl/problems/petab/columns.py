@@ -14,7 +14,7 @@ _REQUIRED = {
     "experiment": ("experimentId", "time", "conditionId"),
     "mapping": ("petabEntityId", "modelEntityId"),
 }
-_ALSO_REQUIRED = {
+_ALSO_REQUIRED: dict[int, dict[str, tuple[str, ...]]] = {
     1: {"measurement": ("simulationConditionId",)},
     2: {"condition": ("targetId", "targetValue")},
 }

@@ -6,104 +6,19 @@ from dedl.arrays import Array
 from dedl.native.kernel import LANES, kernel, load, padded, plus_scaled, run_program, scaled, store
 from dedl.problems import densities
 from dedl.solvers.descent import records
+from dedl.solvers.descent.closed_forms import (
+    floored_size,
+    is_plain,
+    place_unknown,
+    residual_of,
+    shape_of,
+    solve_noise,
+    solve_scales,
+)
 from dedl.solvers.descent.records import Descent, Point
 from dedl.solvers.engine import records as engine
 from dedl.solvers.engine.marching import solve_plan
 from dedl.solvers.engine.values import add_row, clear_row, copy, fill
-
-
-@kernel
-def _place(d: Descent, point: Point, u: int, phi: float) -> None:
-    knee, gain = d.likelihood.knee[u], d.likelihood.gain[u]
-    point.phi[u] = phi
-    d.unknowns[u], d.stretch[u] = knee * math.sinh(phi / gain), knee / gain * math.cosh(phi / gain)
-
-
-@kernel
-def _set_value(d: Descent, point: Point, u: int, value: float) -> None:
-    if value == value:
-        phi = d.likelihood.gain[u] * math.asinh(value / d.likelihood.knee[u])
-        _place(d, point, u, min(max(phi, d.lower[u]), d.upper[u]))
-
-
-@kernel
-def _shape(d: Descent, m: int) -> float:
-    output = d.likelihood.kinds[m][records.SHAPE]
-    return d.likelihood.units[m] * (d.solver.outputs[output] if output >= 0 else 1.0)
-
-
-@kernel
-def _residual(y: float, mean: float, logarithmic: int) -> float:
-    return math.log(y / max(mean, densities.LEAST_MEAN * y)) if logarithmic else y - mean
-
-
-@kernel
-def _solve_scales(d: Descent, point: Point) -> None:
-    """Each scale is a weighted regression through the origin."""
-    found, outputs, sums = d.likelihood, d.solver.outputs, d.sums
-    for m in range(len(found.values)):
-        kind, y, mean = found.kinds[m], found.values[m], outputs[m]
-        if kind[records.SCALE] >= 0 and mean == mean:
-            total, weight = sums[kind[records.SCALE]], 1 / (_shape(d, m) * _shape(d, m))
-            total[0] += weight * (_residual(y, mean, 1) if kind[records.LOGARITHMIC] else y * mean)
-            total[1] += weight * (1.0 if kind[records.LOGARITHMIC] else mean * mean)
-            total[2] = kind[records.LOGARITHMIC]
-    for u in range(len(found.roles)):
-        if found.roles[u] == records.SOLVED_SCALE:
-            ratio = sums[u][0] / sums[u][1]
-            _set_value(d, point, u, math.exp(ratio) if sums[u][2] else ratio)
-
-
-@kernel
-def _is_plain(kind: Array) -> bool:
-    """Normal noise of one size: the commonest case, and the one that long records have."""
-    unshaped = kind[records.SHAPE] < 0 and kind[records.SCALE] < 0
-    simple = not (kind[records.LOGARITHMIC] or kind[records.SIDE])
-    return kind[records.FAMILY] == densities.NORMAL and unshaped and simple
-
-
-@kernel
-def _add_squares(d: Descent, first: int, end: int, total: Array) -> None:
-    found, squares, count = d.likelihood, 0.0, 0
-    kind, plain, inverse = found.kinds[first], _is_plain(found.kinds[first]), 1 / found.units[first]
-    for m in range(first, end):
-        y, mean = found.values[m], d.means[m]
-        if mean != mean:
-            continue
-        z = (y - mean) * inverse
-        if not plain:
-            z = _residual(y, mean, kind[records.LOGARITHMIC]) / _size(y, _shape(d, m))
-            z /= max(y, mean) + 1 if kind[records.FAMILY] == densities.NEGATIVE_BINOMIAL else 1.0
-            z *= z * kind[records.SIDE] <= 0
-        squares, count = squares + z * z, count + 1
-    total[0] += squares
-    total[1] += count
-
-
-@kernel
-def _solve_noise(d: Descent, point: Point, all_kinds: bool) -> None:
-    """Each factor is the root mean square of its residuals."""
-    found, sums, squares, count = d.likelihood, d.sums, 0.0, 0.0
-    for block in range(len(found.block_start) - 1):
-        first, end = found.block_start[block], found.block_start[block + 1]
-        if found.kinds[first][records.FACTOR] >= 0:
-            _add_squares(d, first, end, sums[found.kinds[first][records.FACTOR]])
-    for u in range(len(found.roles) if d.pooled else 0):
-        if found.roles[u] == records.SOLVED_NOISE_FACTOR:
-            squares, count = squares + sums[u][0], count + sums[u][1]
-    for u in range(len(found.roles)):
-        if found.roles[u] == records.SOLVED_NOISE_FACTOR:
-            _set_value(
-                d, point, u, math.sqrt(squares / count if count else sums[u][0] / sums[u][1])
-            )
-        elif found.roles[u] == records.NOISE_FACTOR and all_kinds:
-            _set_value(d, point, u, math.sqrt(sums[u][0] / sums[u][1]))
-
-
-@kernel
-def _size(y: float, shape: float) -> float:
-    """A size in proportion to a mean of zero would have no likelihood at all."""
-    return max(shape, densities.LEAST_MEAN * abs(y)) if shape >= 0 else math.nan
 
 
 @kernel
@@ -116,7 +31,7 @@ def _terms(d: Descent, m: int, mean: float, size: float) -> densities.Terms:
         slope = 1.0 if mean > densities.LEAST_MEAN else 0.0
         value = terms[0]
     else:
-        residual = _residual(y, mean, kind[records.LOGARITHMIC])
+        residual = residual_of(y, mean, kind[records.LOGARITHMIC])
         terms = densities.located(family, residual, size, side, kind[records.DF], expected)
         if not kind[records.LOGARITHMIC]:
             return terms
@@ -182,7 +97,7 @@ def _add_block(d: Descent, point: Point, start: int, end: int, run: Array) -> No
             continue
         factor, scale, shaped = kind[records.FACTOR], kind[records.SCALE], kind[records.SHAPE]
         shape, level = (
-            _size(found.values[m], _shape(d, m)),
+            floored_size(found.values[m], shape_of(d, m)),
             d.unknowns[factor] if factor >= 0 else 1.0,
         )
         size = d.sizes[m] = shape * level
@@ -230,7 +145,7 @@ def _add_run(d: Descent, point: Point, index: int, run: Array) -> None:
         start, end = found.block_start[block], found.block_start[block + 1]
         if d.weights[start] == 0:
             continue
-        if _is_plain(found.kinds[start]):
+        if is_plain(found.kinds[start]):
             _add_plain_block(d, point, start, end, count)
         else:
             _add_block(d, point, start, end, run)
@@ -251,7 +166,7 @@ def _add_priors(d: Descent, point: Point) -> None:
         phi, curvature = point.phi[u], 0.0
         for k in range(3):
             offset = 1e-4 if k == 0 else -1e-4 if k == 1 else 0.0
-            _place(d, point, u, phi + offset)
+            place_unknown(d, point, u, phi + offset)
             s.slots[slot] = d.unknowns[u]
             run_program(s.plan.forward.program, formula, s.slots, s.out)
             curvature += s.out[1] * d.stretch[u] * offset / 2e-8
@@ -266,7 +181,7 @@ def evaluate(d: Descent, point: Point, resets_noise: bool) -> bool:
     found, s = d.likelihood, d.solver
     count, has_scales = len(found.roles), False
     for u in range(count):
-        _place(d, point, u, point.phi[u])
+        place_unknown(d, point, u, point.phi[u])
         ordinary = found.roles[u] == records.ORDINARY
         s.unknowns[u], s.stretch[u] = d.unknowns[u] if ordinary else 1.0, d.stretch[u] * ordinary
         has_scales |= found.roles[u] == records.SOLVED_SCALE
@@ -277,12 +192,12 @@ def evaluate(d: Descent, point: Point, resets_noise: bool) -> bool:
     if not d.keeps_outputs and solve_plan(s, False):
         return False
     if has_scales:
-        _solve_scales(d, point)
+        solve_scales(d, point)
     copy(d.means, s.outputs, len(d.means))
     for m in range(len(d.means) if has_scales else 0):
         if found.kinds[m][records.SCALE] >= 0:
             d.means[m] *= d.unknowns[found.kinds[m][records.SCALE]]
-    _solve_noise(d, point, resets_noise)
+    solve_noise(d, point, resets_noise)
     index = 0
     for run in range(len(s.plan.runs)):
         if not s.plan.runs[run][engine.BACKWARD]:  # which has the directions of the next
