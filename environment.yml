@@ -1,4 +1,5 @@
 # The same packages as ./reproduce installs: conda env create -f environment.yml
+# For torch without its GPU libraries, first: export PIP_EXTRA_INDEX_URL=https://download.pytorch.org/whl/cpu
 name: dedl
 channels: [conda-forge, nodefaults]
 dependencies:
