@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from dedl.errors import InputError
-from dedl.workflow import presence
+from dedl.workflow import batch_failures, presence
 from dedl.workflow import progress, server
 from dedl.workflow import tex
 from dedl.workflow.reproduction.catalog import catalog
@@ -29,7 +29,8 @@ specs = Specs(settings)
 cells = readings.default.cells
 items = catalog(settings)
 has_tex = tex.available()
-presence.announce()
+presence.announce(submitted=workflow.remote_exec)
+batch_failures.keep_finished_jobs()
 
 
 include: "rules/common.smk"

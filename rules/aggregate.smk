@@ -13,7 +13,7 @@ rule evaluate:
     log:
         EVALUATION.log,
     resources:
-        mem_mb=growing(700),
+        mem_mb=growing(2000),
         runtime=growing(10),
     params:
         spec=EVALUATION.spec,

@@ -18,7 +18,7 @@ rule discover:
     benchmark:
         DISCOVERY.benchmark
     resources:
-        mem_mb=growing(700),
+        mem_mb=growing(2000),
         runtime=growing(10),
     params:
         spec=DISCOVERY.spec,

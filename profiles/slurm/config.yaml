@@ -1,4 +1,4 @@
-# ./reproduce --profile slurm --default-resources slurm_account=NAME slurm_partition=NAME
+# ./reproduce --profile slurm --default-resources slurm_account=my_lab slurm_partition=all
 # docs/clusters.md explains each setting. Memory and time are set by the rules, and double on a retry.
 executor: slurm
 jobs: 100 # submissions in the queue at once

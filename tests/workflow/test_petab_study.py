@@ -16,7 +16,7 @@ from dedl.workflow.batches import seen_by, spans
 ROOT = Path(__file__).parents[2]
 PROBLEM = ROOT / "examples/petab/problem.yaml"
 SLURM = [
-    "--profile", ROOT / "profiles/slurm", "--slurm-no-account", "--slurm-status-command", "squeue",
+    "--profile", ROOT / "profiles/slurm", "--slurm-status-command", "squeue",
     "--slurm-init-seconds-before-status-checks", "2", "--seconds-between-status-checks", "2",
 ]  # fmt: skip
 

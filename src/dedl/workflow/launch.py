@@ -1,10 +1,13 @@
 """`./reproduce` and `dedl reproduce`: make ready, then hand over to Snakemake."""
 
 import os
+import re
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 from typing import NoReturn
 
+from dedl.errors import InputError, listed
 from dedl.workflow import presence, tex
 from dedl.workflow.location import WORKFLOW
 
@@ -20,12 +23,16 @@ Runs every experiment of the paper and typesets the report, under results/ in th
   reproduce --profile slurm              on a cluster
 """
 _ONLY_LOOKS = {"-n", "--dry-run", "--dryrun", "-l", "--list-rules", "--list-target-rules", "--lint"}
+_NOT_IN_A_LIGHT_INSTALL = ("snakemake", "jinja2", "pydantic", "torch")
+# Snakemake evaluates a resource as Python: a partition `all` is a function, and `2-1` is 1.
+_SLURM_NAME = re.compile(r"((?:^|[=:])slurm_(?:partition|account)=)([\w.,@+-]+)$")
 
 
 def snakemake_arguments(given: list[str]) -> list[str]:
     ours = [f"--snakefile={WORKFLOW / 'Snakefile'}"]
     theirs = []
     for argument in given:
+        argument = _SLURM_NAME.sub(r"\1'\2'", argument)
         option, _, value = argument.partition("=")
         split = value and option in ("--profile", "--configfile", "--configfiles")
         theirs += [option, value] if split else [argument]
@@ -50,10 +57,15 @@ def main(arguments: list[str]) -> NoReturn:
     if {"-h", "--help"} & set(arguments):
         print(USAGE, end="")
         sys.exit(0)
+    if missing := [name for name in _NOT_IN_A_LIGHT_INSTALL if not find_spec(name)]:
+        raise InputError(
+            f"The workflow needs {listed(missing)}, which a light install leaves out. "
+            "In the checkout, run `scripts/setup` without --light, or `pip install .`"
+        )
     if not _ONLY_LOOKS & set(arguments):
         tex.install_if_missing()
-        if presence.remove_dead_lock():
-            print("An earlier run was cut off. Carrying on from where it stopped.", file=sys.stderr)
+        if "--unlock" not in arguments and (news := presence.remove_dead_lock()):
+            print(news, file=sys.stderr)
     os.execv(sys.executable, [sys.executable, "-m", "snakemake", *snakemake_arguments(arguments)])
 
 
