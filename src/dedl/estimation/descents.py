@@ -14,6 +14,7 @@ ROUGH = Accuracy(tolerance=3e-4, enough=0.01, iterations=200, depth=1e-3)
 CLOSE = Accuracy(tolerance=1e-5, enough=2e-4, iterations=400)
 PROMISING = 12.0  # log-likelihood behind the best, within which a descent is finished
 CHAOTIC = 1e5  # a relative change of the solution, over that of the parameter which causes it
+LONG = 100  # steps and values; a shorter record that is as sensitive is only near a blow-up
 GROWTH = 3.0  # of the horizon, from one stage to the next
 
 
@@ -59,7 +60,13 @@ class Descents:
     def is_chaotic(self, descender: Descender, found: Optimum) -> bool:
         """Whether the solution magnifies a change so much that no descent can find its way."""
         firmest = found.firmness[self.landscape.searched].max(initial=0.0)
-        return bool(firmest > 1e12 and firmest > (CHAOTIC * self._strength(descender)) ** 2)
+        if firmest < 1e12 or min(found.steps, len(self._signal)) < LONG * len(
+            self.landscape.plan.runs
+        ):
+            return False
+        memory = descender.memory
+        ratios = np.where(self._by_size, memory.means / memory.sizes, 0.0)
+        return bool(firmest > CHAOTIC**2 * max(ratios @ ratios, self._strength(descender) ** 2))
 
     @cached_property
     def _horizons(self) -> list[float]:
