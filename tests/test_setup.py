@@ -1,4 +1,4 @@
-"""What scripts/setup decides, against a stand-in for Python that installs nothing."""
+"""The kinds of install. scripts/setup runs against a stand-in for Python that installs nothing."""
 
 import os
 import re
@@ -8,8 +8,14 @@ import sys
 import tomllib
 from pathlib import Path
 
+import openpyxl
 import pytest
+from openpyxl.worksheet.filters import CustomFilter, CustomFilters, FilterColumn
 from packaging.requirements import Requirement
+
+from dedl.data.dataset import read_dataset
+from dedl.data.reading import Reading
+from dedl.data.wanted import Wanted
 
 ROOT = Path(__file__).parents[1]
 LINUX, INTEL_MAC, NEW_PYTHON = "3.12.1 Linux x86_64", "3.12.1 Darwin x86_64", "3.14.0 Linux x86_64"
@@ -100,3 +106,16 @@ def test_a_light_install_fits_and_says_how_to_add_the_workflow(tmp_path):
     refused = without_the_workflow("reproduce", "--dry-run")
     assert refused.returncode == 2 and "Traceback" not in refused.stderr
     assert "snakemake" in refused.stderr and "`scripts/setup`" in refused.stderr
+
+
+def test_a_sheet_filtered_to_hide_blanks_is_read(tmp_path):
+    """The reason for openpyxl's lower bound: 3.1.0 refuses such a workbook."""
+    book = openpyxl.Workbook()
+    for row in (["t", "x"], [0, 1], [1, 2], [2, 4], [3, 8]):
+        book.active.append(row)
+    no_blanks = CustomFilters(customFilter=[CustomFilter("notEqual", " ")])
+    book.active.auto_filter.ref = "A1:B5"
+    book.active.auto_filter.filterColumn.append(FilterColumn(colId=1, customFilters=no_blanks))
+    book.save(tmp_path / "data.xlsx")
+    (series,) = read_dataset(tmp_path / "data.xlsx", Reading(), Wanted(("x",), ())).experiments
+    assert series.values.ravel().tolist() == [1, 2, 4, 8]
