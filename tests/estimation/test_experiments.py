@@ -205,3 +205,20 @@ def test_a_dose_before_the_start_is_refused():
     model = replace(design.model, t0=1.0, doses=(Dose("gut", "100", at="0"),))
     with pytest.raises(InputError, match="before the model starts"):
         estimate(model, [column("y", design.times, design.mean)])
+
+
+def test_the_band_is_wide_for_what_the_data_leave_open():
+    ranges = {"k": (0.01, 10.0), "q": (0.1, 10.0)}
+    model = Model({"x": "-k*x", "z": "q*x"}, ranges, {"x": 1.0, "z": 0.0}, 0.0)
+    times = np.linspace(0, 5, 30)
+    band = forecast(estimate(model, [column("x", times, noisy(np.exp(-times), 0.01))]), times[-1:])
+    assert band.upper[0, 0] - band.lower[0, 0] < 0.002
+    assert band.lower[0, 1] < 0.2 and band.upper[0, 1] > 7
+
+
+def test_a_dose_that_falls_on_a_late_first_sample_is_named():
+    model = Model({"x": "1 - k*x"}, {"k": (0.01, 10.0)}, {"x": STEADY}, doses=(Dose("x", "5"),))
+    times = np.arange(2.0, 12)
+    data = [column("x", times, noisy(2 + 5 * np.exp(-0.5 * times), 0.01))]
+    assert warned(estimate(model, data), "given at t = 2")
+    assert estimate(replace(model, t0=0.0), data).theta == pytest.approx([0.5], rel=0.01)

@@ -1,5 +1,7 @@
 """The compiled solver against closed forms and SciPy."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import integrate, special
@@ -172,11 +174,13 @@ def test_a_restart_keeps_an_infusion_that_is_running_and_no_earlier_dose():
     np.testing.assert_allclose(found[:, 0], infused([3, 8], 3, 5, 2), rtol=1e-8)
 
 
-def test_increase_looks_back_even_before_the_start():
+def test_increase_looks_back_before_the_first_row_but_not_before_a_stated_start():
     model = Model({"x": "0.2*x"}, {}, {"x": 1.0}, 0.0, observables={"new": "3*increase(x, 1)"})
-    times = np.array([-2, 0, 0.5, 1, 7])
-    exact = 3 * np.exp(0.2 * times) * -np.expm1(-0.2)
-    np.testing.assert_allclose(solved(model, times)[:, 1], exact, rtol=1e-8)
+    times = np.array([0, 0.5, 1, 7])
+    since_start = 3 * (np.exp(0.2 * times) - np.exp(0.2 * np.maximum(times - 1, 0)))
+    np.testing.assert_allclose(solved(model, times)[:, 1], since_start, rtol=1e-8)
+    whole_days = 3 * np.exp(0.2 * times) * -np.expm1(-0.2)
+    np.testing.assert_allclose(solved(replace(model, t0=None), times)[:, 1], whole_days, rtol=1e-8)
 
 
 def test_a_steady_start_ignores_what_begins_at_the_start():
@@ -251,3 +255,9 @@ def test_a_sample_sees_an_event_at_its_time_and_not_one_just_after():
     events = (Event("t > 2", {"a": "1"}), Event("t >= 2", {"b": "1"}))
     model = Model({"a": "0", "b": "0"}, {}, {"a": 0.0, "b": 0.0}, 0.0, events=events)
     assert solved(model, [1, 2, 3]).tolist() == [[0, 0], [0, 1], [1, 1]]
+
+
+@pytest.mark.parametrize("fall", [20, 40, 70])
+def test_regrowth_from_a_deep_trough(fall):
+    model = Model({"x": f"x*sign(t - {fall})"}, {}, {"x": 1e6}, 0.0)
+    assert solved(model, [2 * fall])[0, 0] == pytest.approx(1e6, rel=1e-3)

@@ -22,6 +22,7 @@ from dedl.models.model import Model
 from dedl.models.sbml.file import is_sbml
 from dedl.problems.noise import KINDS, shape_text
 from dedl.problems.petab.files import is_petab, read_files
+from dedl.problems.timing import start_doubt
 from dedl.results.settings import check_whole
 from dedl.results.tables import Table
 from dedl.results.times import Times, blow_up_warning, check_size, checked_values, read_times
@@ -86,7 +87,9 @@ def simulate(
             _check_complete(system, series)
             solved = Solution(system, series)()
             solved[np.isinf(solved)] = np.nan
-            doubts += filter(None, [steady_state_doubt(system, series, ())])
+            doubts += filter(
+                None, [start_doubt(system, series), steady_state_doubt(system, series, ())]
+            )
             doubts += filter(None, [blow_up_warning(series.times, solved, system.outputs)])
             if noise:
                 solved = _measured(system, series, solved, noise, rng)

@@ -21,7 +21,7 @@ _SENTINELS = (-999, -9999, -99999)
 def find_slips(scene: Scene) -> list[str]:
     checks = (
         unused_columns, pooled_runs, _amounts_as_rates, _repeats_at_samples, _drifting_conditions,
-        _misplaced_start, _sentinels, _unlabelled_summary,
+        _misplaced_start, _sentinels, _unlabelled_summary, _returning_subjects,
     )  # fmt: skip
     return [warning for check in checks for warning in check(scene)]
 
@@ -74,6 +74,21 @@ def _repeats_at_samples(scene: Scene) -> Iterator[str]:
                     "it. If it is a trough, give that dose a row of its own, below the sample's."
                 )
                 return
+
+
+def _returning_subjects(scene: Scene) -> Iterator[str]:
+    """NONMEM takes an ID that comes back for a new subject. Merged, their doses would add up."""
+    records = scene.records
+    for label, group in records.groups.items():
+        rows = np.sort(group.rows)
+        restarts = (np.diff(rows) > 1) & (np.diff(records.times[rows]) < 0)
+        if (again := rows[1:][restarts & records.dosing.gives[rows[1:]]]).size:
+            yield (
+                f"'{label}' comes back in row {scene.table.places[again[0]]} with a dose at an "
+                "earlier time, and was merged with its first rows, doses and all. If it is another "
+                "subject or occasion, give it an ID of its own."
+            )
+            return
 
 
 def _drifting_conditions(scene: Scene) -> Iterator[str]:

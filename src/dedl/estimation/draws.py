@@ -8,6 +8,8 @@ from dedl.arrays import Array
 from dedl.estimation.descents import CLOSE
 from dedl.estimation.fitted import Fitted
 from dedl.estimation.uncertainty import SINGULAR, Uncertainty, inverse
+from dedl.estimation.valleys import floor_points
+from dedl.problems.coordinates import Coordinates
 from dedl.problems.noise import KINDS
 
 DRAWS, FEWEST_DRAWS = 200, 40
@@ -19,9 +21,28 @@ AMPLE_WORK = 3e8
 def draw(fitted: Fitted, found: Uncertainty, rng: np.random.Generator) -> Array:
     """(draws, unknowns) in the user's units."""
     drawn, moving = _from_student(fitted, found, rng)
-    if fitted.tracked is None and _valley_bends(fitted, found, drawn, moving):
-        return _from_refits(fitted, found, drawn, rng)
-    return drawn
+    if fitted.tracked is not None:
+        return drawn
+    if _valley_bends(fitted, found, drawn, moving):
+        drawn = _from_refits(fitted, found, drawn, rng)
+    reported, coordinates = fitted.problem.reported, fitted.problem.coordinates
+    if not len(still := reported[~moving[reported]]):
+        return drawn
+    # Each draw moves to some other place on the valley's floor, as a ratio where it can.
+    floor = coordinates.outward(floor_points(fitted, still))
+    places = floor[rng.permutation(len(drawn)) % len(floor)]
+    alike = places * found.values > 0
+    moved = np.where(alike, drawn * places / found.values, drawn + places - found.values)
+    return _within_ranges(moved, drawn, coordinates)
+
+
+def _within_ranges(moved: Array, drawn: Array, coordinates: Coordinates) -> Array:
+    """To clip one unknown would take a draw out of the valley, so it stays where it was."""
+    inside = (moved >= coordinates.lower) & (moved <= coordinates.upper)
+    clipped = np.clip(moved, coordinates.lower, coordinates.upper)
+    return np.where(
+        (inside | np.isclose(moved, clipped, atol=0)).all(axis=1)[:, None], clipped, drawn
+    )
 
 
 def _from_student(
@@ -29,8 +50,8 @@ def _from_student(
 ) -> tuple[Array, Array]:
     """About the estimates, within the ranges; and the mask of those that vary.
 
-    Along a valley that the data leave open the solution does not change, and a straight step would
-    leave the valley. So just enough of the unidentifiable unknowns are held still.
+    A straight step would leave a valley that the data leave open. So just enough of the
+    unidentifiable unknowns are held still here.
     """
     problem = fitted.problem
     moving = np.isin(np.arange(len(found.values)), problem.reported)

@@ -12,6 +12,7 @@ from dedl.estimation.descents import CLOSE, Descents
 from dedl.problems.noise import KINDS
 from dedl.problems.problem import Problem
 from dedl.solvers.descent.landscape import Accuracy, Descender, Optimum
+from dedl.solvers.solution import BOTTOMLESS, troughs_matter
 
 FINAL = Accuracy(tolerance=1e-8, enough=1e-10, iterations=300, depth=1e-6)
 SETTLED = 2e-3  # the gain that a further step may still promise
@@ -77,6 +78,9 @@ def polish(descents: Descents, descender: Descender, rough: Optimum) -> Fitted |
     chaotic = descents.is_chaotic(descender, descender.evaluate(rough.phi, CLOSE))
     descender.solver.sizes[:] = np.nan_to_num(descender.solver.peaks)
     accuracy = replace(FINAL, tolerance=descents.tolerance(descender, 1e-5))
+    deep = replace(CLOSE, depth=BOTTOMLESS, most_steps=10 * descender.solver.steps + 5000)
+    if not chaotic and troughs_matter(descender.memory.means, descender.means_at(rough.phi, deep)):
+        accuracy = replace(accuracy, depth=BOTTOMLESS)
     if chaotic:  # it may be near an optimum, which a few accurate steps then reach
         accuracy = replace(accuracy, tolerance=1e-12, iterations=10)
     optimum, fitted = rough, None
@@ -96,7 +100,13 @@ def polish(descents: Descents, descender: Descender, rough: Optimum) -> Fitted |
         gaps = np.where(independent == means, 0, (independent - means) / scatter)
         gap = float(np.nan_to_num(np.sqrt(gaps @ gaps), nan=np.inf, posinf=np.inf))
         hold = _holder(
-            descender, optimum, replace(CLOSE, tolerance=min(10 * accuracy.tolerance, 1e-6))
+            descender,
+            optimum,
+            replace(
+                CLOSE,
+                tolerance=min(10 * accuracy.tolerance, 1e-6),
+                depth=min(100 * accuracy.depth, CLOSE.depth),
+            ),
         )
         fitted = Fitted(descender, optimum, accuracy, means, sizes, settled, gap, hold)
         if fitted.converged or accuracy.tolerance <= 1e-12 or accuracy.fewest_steps > 5000:

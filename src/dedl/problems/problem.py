@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from dedl.models.model import Model
 from dedl.problems.coordinates import Coordinates
 from dedl.problems.measurements import Column, Measurements
 from dedl.problems.noise import KINDS, shape_text
-from dedl.problems.timing import dose_times, start_time
+from dedl.problems.timing import dose_times, start_doubt, start_time
 
 LEAST_NOISE = 1e-7  # of a column's size: what the numerical solution itself can be trusted to
 LARGEST_FACTOR = 1e30
@@ -44,7 +45,8 @@ class Problem:
         self.starts = [start_time(model, series) for series in experiments]
         self.measurements = Measurements(model, experiments, self.starts)
         self.columns = self.measurements.columns
-        self.warnings = list(self.measurements.warnings)
+        late = filter(None, (start_doubt(model, series) for series in experiments))
+        self.warnings = [*self.measurements.warnings, *islice(late, 1)]
         self.unknowns = [
             Unknown(name, *ends, name)
             for name, ends in model.ranges.items()

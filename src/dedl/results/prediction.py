@@ -8,6 +8,7 @@ import numpy as np
 
 from dedl.arrays import Array
 from dedl.data.dataset import Dataset
+from dedl.data.headers import loose, split_unit
 from dedl.data.reading import Reading
 from dedl.data.series import DoseRows, Series
 from dedl.data.wanted import Wanted
@@ -43,12 +44,16 @@ def predict(
     schedule = read_times(times, reading, columns, axis)
     start = None if initial is None else _initial_state(initial, field.states)
     wanted = [replace(s, conditions={**s.conditions, **given}) for s in schedule.experiments]
+    if {column.name for column in schedule.columns} & set(columns.dose_columns):
+        wanted = [replace(s, doses=s.doses or _no_doses(columns.dose_columns)) for s in wanted]
     stands_alone = all(_stands_alone(field, fitted, each, start is not None) for each in wanted)
     pairs = _pair(fitted, wanted, experiment, stands_alone)
     check_size(
         replace(schedule, experiments=tuple(s for _, s in pairs)), len(outputs) * (1 + 2 * band)
     )
-    parts, doubts = [], list(schedule.warnings)
+    parts, doubts = [], [*schedule.warnings, *_unread(schedule, columns, given)]
+    if start is not None and isinstance(field, Model):
+        doubts += _forgotten_events(field)
     for run, asked in pairs:
         series = _continued(fitted.experiments[run], asked, start is None)
         solved = ensemble.forecast(series.times, series, run=run, initial=start, band=band)
@@ -75,6 +80,41 @@ def predict(
     if any(fitted.experiments[run].doses and not asked.doses for run, asked in pairs):
         notes.append("The doses are those of the fitted data. For others, give --times a table.")
     return Table.of(parts, notes)
+
+
+def _no_doses(names: tuple[str, ...]) -> DoseRows:
+    """What a table says whose dose columns are empty."""
+    nothing = np.empty(0)
+    return DoseRows(nothing, dict.fromkeys(names, nothing), nothing, np.empty(0, int))
+
+
+def _unread(schedule: Dataset, wanted: Wanted, given: Mapping[str, float]) -> list[str]:
+    """A warning if a column may be a dose or a condition under another name."""
+    found = {*given, *(column.name for column in schedule.columns)}
+    absent = [name for name in (*wanted.dose_columns, *wanted.conditions) if name not in found]
+    absent = [name for name in absent if name not in wanted.optional]
+    outputs = {loose(name) for name in wanted.outputs or ()}
+    spare = [
+        column.header
+        for column in schedule.columns
+        if column.role == "ignored" and loose(split_unit(column.header)[0]) not in outputs
+    ]
+    if not (absent and spare):
+        return []
+    return [
+        f"The table has no column for {listed(absent)}, so the fit's own values were used, and "
+        f"{listed(spare)} ignored. To use one, give --column '{absent[0]}={spare[0]}'."
+    ]
+
+
+def _forgotten_events(model: Model) -> list[str]:
+    changed = sorted({name for event in model.events for name in event.set} - {*model.states})
+    if not changed:
+        return []
+    return [
+        f"From --initial, {listed(changed)} starts at its first value, whatever an earlier event "
+        "has set it to. To keep such a change, predict from the fitted start."
+    ]
 
 
 def _conditions(values: Mapping[str, float], conditions: tuple[str, ...]) -> dict[str, float]:
@@ -157,7 +197,7 @@ def _doses(fitted: Series, asked: Series, from_fitted_start: bool) -> DoseRows |
     old, new = fitted.doses, asked.doses
     if old is None or new is None:
         return new or old
-    earlier = (old.times < min(asked.times[0], new.times[0])) & from_fitted_start
+    earlier = (old.times < min([asked.times[0], *new.times[:1]])) & from_fitted_start
     return DoseRows(
         np.r_[old.times[earlier], new.times],
         {name: np.r_[old.columns[name][earlier], column] for name, column in new.columns.items()},

@@ -16,6 +16,7 @@ from dedl.solvers.engine.plan import Request, make_plan
 from dedl.solvers.entries import solve
 
 MOST_STEPS = 5_000_000
+BOTTOMLESS = 1e-60  # a depth at which every error counts as relative
 
 
 def at_times(series: Series, times: Array) -> Series:
@@ -78,16 +79,29 @@ class Solution:
         return outputs.copy()
 
     def _scout(self) -> None:
-        """Solve roughly first, to learn how large each state becomes and how long it takes."""
+        """Solve roughly first, to learn the states' sizes, and whether their troughs matter."""
         solver, self._is_scouted = self._solver, True
         tolerance, solver.tolerance = solver.tolerance, 1e-4
         solve(solver)
-        solver.sizes[:], solver.tolerance = (
-            np.where(solver.peaks < 1e100, solver.peaks, 0),
-            tolerance,
-        )
+        solver.sizes[:] = np.where(solver.peaks < 1e100, solver.peaks, 0)
+        shallow, depth = solver.outputs.copy(), solver.depth
+        solver.depth, solver.most_steps = BOTTOMLESS, min(10 * solver.steps + 5000, MOST_STEPS)
         solve(solver)
+        count = np.prod(self._shape)
+        paths = (outputs[:count].reshape(self._shape) for outputs in (shallow, solver.outputs))
+        solver.depth = BOTTOMLESS if troughs_matter(*paths) else depth
+        solver.tolerance, solver.most_steps = tolerance, MOST_STEPS
+        if solve(solver) and solver.depth == BOTTOMLESS:  # rounding allows no such depth
+            solver.depth = depth
+            solve(solver)
         solver.most_steps = min(30 * solver.steps + 10_000, MOST_STEPS)
+
+
+def troughs_matter(shallow: Array, deep: Array) -> bool:
+    """Whether it changes a solution to follow states however far they fall, as before regrowth."""
+    size = np.max(np.abs(deep), axis=0, where=np.isfinite(deep), initial=0.0)
+    with np.errstate(invalid="ignore"):
+        return bool(np.any(np.isfinite(deep) & ~(np.abs(shallow - deep) <= 0.01 * size)))
 
 
 def solve_states(

@@ -45,6 +45,11 @@ def make_plan(
     return _Builder(model, wanted, columns, requests).finish()
 
 
+def _just_before(times: Array) -> Array:
+    """Before any dose at these times."""
+    return times - 30 * ROUNDING * np.abs(times) - 1e-300
+
+
 def _texts_of(series: Series) -> Iterator[str]:
     lists: list[Iterable[float | str]] = [period.changes.values() for period in series.periods]
     lists += [values for values in series.covariates.values() if not isinstance(values, np.ndarray)]
@@ -101,7 +106,7 @@ class _Builder:
         series, system, pasts = request.series, self.system, self.system.pasts
         times, count = np.array(series.times, float), len(series.times)
         if series.early is not None:
-            times[series.early] -= 30 * ROUNDING * np.abs(times[series.early]) + 1e-300
+            times[series.early] = _just_before(times[series.early])
         recalled = self.outputs + np.arange(len(pasts) * count).reshape(len(pasts), count)
         self.outputs += recalled.size
         loaded = [
@@ -119,8 +124,12 @@ class _Builder:
         places[0, :, : request.places.shape[1]] = request.places
         for i, indices in enumerate(recalled):
             places[1 + i, :, request.places.shape[1] + i] = indices
-        times = np.concatenate([times, *(times - past.lag for past in pasts)])
-        order = np.argsort(times, kind="stable")
+        # Nothing has accumulated before a start that the model states.
+        stated = (self.model.t0 == request.start) & (series.times >= request.start)
+        earliest = np.where(stated, _just_before(np.array(request.start)), -np.inf)
+        earlier = [np.maximum(times - past.lag, earliest) for past in pasts]
+        times = np.concatenate([times, *earlier])
+        order = np.lexsort((np.arange(len(times)) < count, times))  # what is recalled comes first
         loads = np.tile(loads, (1 + len(pasts), 1))
         return times[order], loads[order], places.reshape(len(times), -1)[order]
 

@@ -1,0 +1,33 @@
+"""Walk along what the data leave open, so that a band shows what depends on it."""
+
+import numpy as np
+
+from dedl.arrays import Array
+from dedl.estimation.fitted import Fitted
+
+STRIDE = 0.7  # in the coordinates
+MOST_STRIDES = 16
+MOST_WALKS = 6
+LEVEL = 0.5  # log-likelihood behind the best, within which a point counts as on the floor
+AMPLE_WORK = 2e8
+
+
+def floor_points(fitted: Fitted, open_unknowns: Array) -> Array:
+    """(K, unknowns) in coordinates: the optimum, and others that fit as well."""
+    centre, solver = fitted.optimum.phi, fitted.descender.solver
+    points, solver.work = [centre], 0
+    for unknown in open_unknowns[:MOST_WALKS].tolist():
+        least = fitted.hold(unknown, centre[unknown], None)[0]
+        for end in fitted.descender.landscape.bounds[:, unknown]:
+            at, path, stride = centre[unknown], None, STRIDE
+            for _ in range(MOST_STRIDES):
+                if at == end or stride < STRIDE / 8 or solver.work > AMPLE_WORK:
+                    break
+                further = np.clip(end, at - stride, at + stride)
+                value, found = fitted.hold(unknown, further, path)
+                if value < least + LEVEL:
+                    at, path = further, found
+                    points.append(found[1])
+                else:  # another unknown may have met its bound
+                    stride /= 2
+    return np.array(points)

@@ -1,0 +1,46 @@
+"""What predict says when it may not be solving what was meant."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import dedl
+
+MODEL = """
+equations: {x: -k*f*x}
+parameters: {k: [0.01, 10], f: 1}
+initial: {x: 0}
+t0: 0
+doses: [{into: x, amount: AMT}]
+"""
+TIMES = np.arange(11.0)
+DATA = pd.DataFrame(
+    {"t": TIMES, "AMT": [10] + [0] * 10, "x": [None, *10 * np.exp(-0.3 * TIMES[1:])]}
+)
+
+
+def fitted(folder, data=DATA, more=""):
+    (folder / "model.yaml").write_text(MODEL + more)
+    return dedl.estimate(folder / "model.yaml", data)
+
+
+def test_a_dose_column_under_another_name_is_named_with_its_flag(tmp_path):
+    fit, table = fitted(tmp_path), pd.DataFrame({"t": [0, 1], "Bolus": [50, 0]})
+    with pytest.warns(UserWarning, match="--column 'AMT=Bolus'"):
+        fit.predict(table)
+    assert fit.predict(table, columns={"AMT": "Bolus"})["x"].max() > 37
+
+
+def test_a_table_whose_doses_are_all_zero_gives_none(tmp_path):
+    assert not fitted(tmp_path).predict(pd.DataFrame({"t": [0, 1], "AMT": [0, 0]}))["x"].any()
+
+
+def test_a_restart_says_that_it_forgets_what_events_have_set(tmp_path):
+    fit = fitted(tmp_path, more="events: [{when: t >= 20, set: {f: 2}}]")
+    with pytest.warns(UserWarning, match="f starts at its first value"):
+        fit.predict([30, 31], {"x": 1})
+
+
+def test_a_subject_who_comes_back_is_named(tmp_path):
+    data = pd.concat([DATA.assign(ID=subject) for subject in (1, 2, 1)])
+    assert any("'1' comes back" in warning for warning in fitted(tmp_path, data).warnings)
