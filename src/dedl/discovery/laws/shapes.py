@@ -1,7 +1,8 @@
 """The grammar's words: functions of one or two arguments, with constants inside."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -116,12 +117,20 @@ class Shape:
     shifts: bool = False  # moving its argument's zero changes only its constants
 
 
-def _hill(u: Array, half: Array, n: Array) -> Array:
+def _hill(u: Array, half: Array, n: Array | int) -> Array:
     return 1 / (1 + _plus(u / half) ** n)
 
 
 def _logistic(u: Array, rate: Array, place: Array) -> Array:
     return 1 / (1 + np.exp(np.minimum(rate * (u - place), 500)))
+
+
+def _whole_hill(n: int) -> tuple[Shape, Shape]:
+    """A rise and a fall, for a whole number of binding sites."""
+    rise = Shape(f"{{u}}^{n}", f"({{0}}^{n} + {{u}}^{n})", lambda u, k: _hill(k, _plus(u), n), 4.5)
+    fall = Shape("", f"(1 + ({{u}}/{{0}})^{n})", lambda u, k: _hill(u, k, n), 4.5, scaled=0.5)
+    amounts: dict[str, Any] = {"suits": _not_negative, "constants": lambda u: (_half(u, 11),)}
+    return replace(rise, **amounts), replace(fall, **amounts)
 
 
 # fmt: off
@@ -158,6 +167,7 @@ OF_ONE = (
           _not_negative, lambda u: (_half(u, 9), _HILL)),
     Shape("", "(1 + ({u}/{0})^{1})", _hill, 3.2, _not_negative, lambda u: (_half(u, 9), _HILL),
           scaled=0.5),
+    *(word for n in (3, 4) for word in _whole_hill(n)),
     Shape("{u}", "({0} + {u} + {u}^2/{1})", lambda u, k, i: u / (k + u + u * u / i), 4.0,
           _not_negative, lambda u: (_half(u / 2, 5), _half(2 * u, 4))),
     Shape("", "({0} - {u})", lambda u, k: 1 / _plus(k - u), 6.0, lambda u: bool(u.max() > 0),
