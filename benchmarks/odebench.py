@@ -146,7 +146,11 @@ def main():
             results = record[protocol] = {}
             for system in systems(arguments.folder, arguments.seed):
                 found = results[system.number] = run(system)
-                shown = [f"{k} {np.round(v, 3)}" for k, v in found.items() if k != "equations"]
+                shown = [
+                    f"{k} {np.round(np.array(v, float), 3)}"
+                    for k, v in found.items()
+                    if k != "equations"
+                ]
                 print(f"system {system.number:2}:", *shown, flush=True)
             for key, value in summary(protocol, results).items():
                 print(f"{protocol} protocol, {key}: {np.round(value, 3)}", flush=True)

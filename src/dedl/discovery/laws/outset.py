@@ -20,7 +20,7 @@ from dedl.solvers.descent.landscape import Optimum
 
 STARTS, PURSUED, BENDINGS = 24, 3, 6
 DRAWS_A_START = 6
-MOST_WORK = 6e8  # of the starts, in the solver's unit
+MOST_WORK = 6e8  # of the starts, and again of the curves, in the engine's unit
 
 
 def first_curves(solver: Solver, seed: int, progress: Callable[[float], None]) -> Solved:
@@ -28,6 +28,8 @@ def first_curves(solver: Solver, seed: int, progress: Callable[[float], None]) -
     curved: list[Solved] = []
     for optimum in _descend_from_many(setting, seed)[:PURSUED]:
         progress(len(curved) / PURSUED)
+        if curved and solver.work > MOST_WORK:
+            break
         flat = solver.weighed(setting, optimum)
         if np.isfinite(flat.evidence) and all(len(z) for z in flat.visited):
             curved.append(_bent(solver, flat))
@@ -135,7 +137,7 @@ def _bent(solver: Solver, current: Solved) -> Solved:
             is_first = not bending and trial.optimum.nll < current.optimum.nll + 1
             if trial.evidence > current.evidence or (is_first and trial.evidence > -np.inf):
                 current = trial
-        if current.evidence < before + 2:
+        if current.evidence < before + (20 if solver.work > MOST_WORK else 2):
             break
     return current
 

@@ -132,7 +132,7 @@ class Regression:
         self._beams: dict[tuple[int, bool], list[Candidate]] = {}
         self._tried: dict[object, float] = {}
         self._expanded: set[Candidate] = set()
-        self._multiplied: set[Term] = set()
+        self._multiplied: set[tuple[Term, int]] = set()
 
     def search(self, seeds: Iterable[Draft], budget: float) -> list[Candidate]:
         """The best formulas, in order."""
@@ -250,14 +250,23 @@ class Regression:
     def _multiples(self, leader: Candidate, term: Term, inner: Array) -> _Shelf | None:
         """The dictionary has no term with two words that hold constants."""
         alike = [c for (length, _), beam in self._beams.items() for c in beam[:1]]
-        if is_polynomial([term]) or term in self._multiplied or leader not in alike:
+        if (
+            is_polynomial([term])
+            or (term, len(leader.draft)) in self._multiplied
+            or leader not in alike
+        ):
             return None
-        self._multiplied.add(term)
+        self._multiplied.add((term, len(leader.draft)))
         entries = []
         for factor in self.grammar.factors:
-            longer = product(*term, factor)
             if len(factor.constants) > 1 and factor.price > 4.5:
                 continue
+            # A word that begins like its argument, as u/(K + u) does, may take that one's place.
+            own = [f for f in term if f.shape is PLAIN and f.arguments == factor.arguments]
+            stem = list(term)
+            if own and factor.constants and factor.shape.above.startswith("{u}"):
+                stem.remove(own[0])
+            longer = product(*stem, factor)
             if self._may_pay(self.price(longer), 2) and self.grammar.allows(longer):
                 starts = starts_of((factor,))
                 before = sum(len(f.constants) for f in term if f.number <= factor.number)

@@ -11,7 +11,7 @@ from dedl.data.series import Series
 from dedl.discovery.laws.curve import blank_curve, spread_out
 from dedl.discovery.laws.formula import SPREAD, Formula, Law, Points, places
 from dedl.discovery.laws.target import Target
-from dedl.estimation.descents import CLOSE, Descents, Manner
+from dedl.estimation.descents import CLOSE, ROUGH, Descents
 from dedl.models.learning import Writing, as_factor, calls, with_functions, written_out
 from dedl.models.model import Model
 from dedl.models.parts import Prior
@@ -21,6 +21,7 @@ from dedl.solvers.descent.landscape import Descender, Landscape, Optimum
 from dedl.solvers.solution import Solution, at_times
 
 POINTS = 120
+ENOUGH = 0.01  # a gain in log evidence too small to go on for
 HOPE = 60.0  # log-likelihood behind the present law, beyond which a slow descent is given up
 
 
@@ -166,6 +167,7 @@ class Solver:
 
     def __init__(self, known: Model, experiments: Sequence[Series]) -> None:
         self.known, self.experiments, self.dulling = known, experiments, 1.0
+        self.work = 0.0  # of all fits, in the engine's unit
         self.least_sizes = [0.0] * len(known.learn)
         self.price: Callable[[Law], float] = lambda law: 0.0
 
@@ -185,8 +187,20 @@ class Solver:
             starts[1][rest] = np.arcsinh(np.sinh(starts[1][rest]) + change[len(names) :])
         brief = replace(CLOSE, iterations=0, most_steps=near.most_steps)
         start = min(starts, key=lambda phi: descender.descend(phi, brief).value)
-        best = near.optimum.value + HOPE * self.dulling
-        found = Descents(setting.landscape).run(descender, start, Manner(), best, near.most_steps)
+        hope, steps = near.optimum.value + HOPE * self.dulling, near.most_steps
+        accuracy = replace(ROUGH, enough=ENOUGH * self.dulling, iterations=60, most_steps=steps)
+        found = descender.descend(start, accuracy, resets_noise=True, target=hope)
+        for _ in range(3):  # as the fit gets closer, the solver's own error begins to count
+            if found.value == np.inf:
+                break
+            wanted = Descents(setting.landscape).tolerance(descender, 0.01)
+            if wanted > accuracy.tolerance / 5 or (found.value > hope and wanted > 1e-7):
+                break
+            accuracy = replace(
+                accuracy, tolerance=wanted, depth=CLOSE.depth, iterations=30, most_steps=10 * steps
+            )
+            found = descender.descend(found.phi, accuracy, target=hope, radius=0.3)
+        self.work += descender.solver.work
         return self.weighed(setting, found)
 
     def weighed(self, setting: Setting, found: Optimum) -> Solved:
