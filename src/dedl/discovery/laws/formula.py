@@ -111,8 +111,8 @@ class Formula:
     flexible: bool = False  # a smooth curve, whose terms mean nothing alone
 
     @cached_property
-    def key(self) -> frozenset[tuple[Term, int]]:
-        return frozenset(Counter(self.terms).items())
+    def key(self) -> tuple[bool, frozenset[Term]]:
+        return self.flexible, frozenset(self.terms)
 
     @cached_property
     def slices(self) -> list[slice]:
