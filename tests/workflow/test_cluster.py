@@ -58,8 +58,9 @@ def on_slurm(request, tmp_path, monkeypatch):
 @can_submit
 def test_the_manuals_commands_reach_the_pdf_with_the_same_numbers(on_slurm, tmp_path, finished):
     clone = Workspace.fresh(tmp_path / "clone")
+    batches = len(clone.pending().keys() & SLURM["groups"].keys())
     asked = re.findall(r"^asked: (\S+) (\S+)", on_slurm(clone), re.M)
-    assert asked == [("my_lab", "all")] * len(SLURM["groups"])
+    assert asked == [("my_lab", "all")] * batches
     assert (clone.results / "report.pdf").read_bytes().startswith(b"%PDF")
     assert_same_numbers(clone.results, finished.results)
 
