@@ -130,7 +130,10 @@ estimation:
 # Other readings of the paper, each a set of `changes` to the sections above. They run on other
 # seeds than the main tables, and on the `cells` named: task/system/variant/scheme/noise.
 # One that contradicts the text is not `allowed`: it is shown, and cannot be the default.
-run_readings: all # or a list of names
+# The report has those of `run_readings`, which may be `all`. Each has a target, reading_<name>.
+run_readings:
+  [centred_time, network_states, wide_penalty, long_discovery, dense_test, sparse_test,
+   detached_equations, detached_scheme]
 readings:
   centred_time:
     about: The network's time is mapped to [-5, 5].
