@@ -162,9 +162,8 @@ readings:
     changes: {estimation: {fitzhugh_nagumo: {penalty: null}}}
     cells: *usual
   random_starts:
-    about: Single runs start from random parameters, the same for every scheme.
-    changes: {estimation: {fitzhugh_nagumo: {starts: random}, enzyme: {starts: random}}}
-    cells: *usual
+    about: The enzyme runs start from random parameters, the same for every scheme.
+    changes: {estimation: {enzyme: {starts: random}}}
   long_finetuning:
     about: Fine-tuning goes on until 100 iterations gain under 0.1%.
     changes: {estimation: {fitzhugh_nagumo: {finetuning: {relative_tolerance: 1.0e-3}}}}
@@ -176,7 +175,7 @@ readings:
   double_precision:
     about: Estimation is in double precision.
     changes: {estimation: {fitzhugh_nagumo: {precision: float64}}}
-    cells: *usual
+    cells: [estimation/fitzhugh_nagumo/single/rk45/*]
   late_pulse:
     about: The enzyme's input pulse begins at t = 1.
     changes: {systems: {enzyme: {constants: {onset: 1}}}}
