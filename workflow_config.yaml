@@ -130,7 +130,10 @@ estimation:
 # Other readings of the paper, each a set of `changes` to the sections above. They run on other
 # seeds than the main tables, and on the `cells` named: task/system/variant/scheme/noise.
 # One that contradicts the text is not `allowed`: it is shown, and cannot be the default.
-run_readings: all # or a list of names
+# The report has those of `run_readings`, which may be `all`. Each has a target, reading_<name>.
+run_readings:
+  [centred_time, network_states, wide_penalty, long_discovery, dense_test, sparse_test,
+   detached_equations, detached_scheme]
 readings:
   centred_time:
     about: The network's time is mapped to [-5, 5].
@@ -159,9 +162,8 @@ readings:
     changes: {estimation: {fitzhugh_nagumo: {penalty: null}}}
     cells: *usual
   random_starts:
-    about: Single runs start from random parameters, the same for every scheme.
-    changes: {estimation: {fitzhugh_nagumo: {starts: random}, enzyme: {starts: random}}}
-    cells: *usual
+    about: The enzyme runs start from random parameters, the same for every scheme.
+    changes: {estimation: {enzyme: {starts: random}}}
   long_finetuning:
     about: Fine-tuning goes on until 100 iterations gain under 0.1%.
     changes: {estimation: {fitzhugh_nagumo: {finetuning: {relative_tolerance: 1.0e-3}}}}
@@ -173,7 +175,7 @@ readings:
   double_precision:
     about: Estimation is in double precision.
     changes: {estimation: {fitzhugh_nagumo: {precision: float64}}}
-    cells: *usual
+    cells: [estimation/fitzhugh_nagumo/single/rk45/*]
   late_pulse:
     about: The enzyme's input pulse begins at t = 1.
     changes: {systems: {enzyme: {constants: {onset: 1}}}}
