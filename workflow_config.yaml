@@ -132,8 +132,8 @@ estimation:
 # One that contradicts the text is not `allowed`: it is shown, and cannot be the default.
 # The report has those of `run_readings`, which may be `all`. Each has a target, reading_<name>.
 run_readings:
-  [centred_time, network_states, wide_penalty, long_discovery, dense_test, sparse_test,
-   detached_equations, detached_scheme]
+  [centred_time, network_states, wide_penalty, random_starts, random_times, long_discovery,
+   dense_test, sparse_test, detached_equations, detached_scheme]
 readings:
   centred_time:
     about: The network's time is mapped to [-5, 5].

@@ -169,6 +169,14 @@ def test_a_cause_is_given_only_where_a_reading_shows_it(ratio, standing, cause, 
     assert everything.overall(2) == ("depends on the reading" if ratio == 1 else "fails")
 
 
+def test_a_claim_does_not_hold_because_its_failing_part_was_left_out(tmp_path):
+    robust, frail = runs(PHASES, single=0.1), runs(SCHEMES, rk45=10)
+    paths = [tmp_path / "default.json", tmp_path / "other.json"]
+    judged(robust + frail).save(paths[0])
+    judged(robust, "other", robust).save(paths[1])
+    assert Judgements.load(paths).verdict(2, "other") == "fails"
+
+
 def test_a_reading_has_no_verdict_on_a_claim_that_it_leaves_alone():
     changed = runs(SCHEMES, rk45=1)
     other = judged(changed + runs(ENZYME, bdf2=1, ab2=2), "other", changed)

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -185,7 +185,13 @@ class Judgements(dict[str, Judgement]):
 
     @classmethod
     def load(cls, paths: Iterable[Path]) -> "Judgements":
-        return cls((each.name, each) for each in map(Judgement.load, paths))
+        """A part that a reading was not run on counts for it as the default has it."""
+        loaded = cls((each.name, each) for each in map(Judgement.load, paths))
+        for each in loaded.values():
+            own = {(found.claim, found.part) for found in each.findings}
+            missing = [f for f in loaded[DEFAULT].findings if (f.claim, f.part) not in own]
+            each.findings.extend(replace(found, changed=False) for found in missing)
+        return loaded
 
     @property
     def others(self) -> list[Judgement]:
@@ -196,8 +202,8 @@ class Judgements(dict[str, Judgement]):
         return part.verdict if part else "not run"
 
     def overturning(self, claim: int) -> Mapping[str, str]:
-        """The readings that decide a claim otherwise than the default does, on either's seeds."""
-        usual = (self.verdict(claim), self.verdict(claim, BASELINE), UNDECIDED, "not run")
+        """The readings that give a claim another verdict than the default does, on either's seeds."""
+        usual = (self.verdict(claim), self.verdict(claim, BASELINE), "not run")
         verdicts = {each.name: self.verdict(claim, each.name) for each in self.others}
         return {name: verdict for name, verdict in verdicts.items() if verdict not in usual}
 
