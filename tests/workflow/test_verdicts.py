@@ -170,7 +170,7 @@ def test_a_cause_is_given_only_where_a_reading_shows_it(ratio, standing, cause, 
 
 
 def test_a_claim_does_not_hold_because_its_failing_part_was_left_out(tmp_path):
-    robust, frail = runs(PHASES, single=0.1), runs(SCHEMES, rk45=10)
+    robust, frail = runs(ENZYME, ab2=0.1), runs(SCHEMES, rk45=10)
     paths = [tmp_path / "default.json", tmp_path / "other.json"]
     judged(robust + frail).save(paths[0])
     judged(robust, "other", robust).save(paths[1])

@@ -202,7 +202,7 @@ class Judgements(dict[str, Judgement]):
         return part.verdict if part else "not run"
 
     def overturning(self, claim: int) -> Mapping[str, str]:
-        """The readings that give a claim another verdict than the default does, on either's seeds."""
+        """The readings that give a claim another verdict than both default and baseline do."""
         usual = (self.verdict(claim), self.verdict(claim, BASELINE), "not run")
         verdicts = {each.name: self.verdict(claim, each.name) for each in self.others}
         return {name: verdict for name, verdict in verdicts.items() if verdict not in usual}
