@@ -132,10 +132,9 @@ def blind(path, best, options):
     began = time.process_time()
     fit = dedl.estimate(path, starts=options.starts, seed=options.seed, cores=1)
     result, seconds = fit.to_dict(), time.process_time() - began
-    details = result["details"]
     return None, (
-        f"nll - best {result['nll'] - best:+9.3f}  {details['starts_agreed']} of "
-        f"{details['starts']} starts, settled: {details['settled']}, {seconds:.1f} s"
+        f"nll - best {result['nll'] - best:+9.3f}  {result['starts_agreed']} of "
+        f"{result['starts']} starts, settled: {result['settled']}, {seconds:.1f} s"
     )
 
 
