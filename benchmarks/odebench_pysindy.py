@@ -14,25 +14,26 @@ from itertools import product
 import numpy as np
 import odebench
 import pysindy
-from odebench import LAW_ERROR, NO_PARAMETERS, PASS, TIMES
+from odebench import LAW_ERROR, PASS, TIMES
 
+from dedl.data.series import Series
 from dedl.models.model import Model
-from dedl.solvers.solution import solve_states
+from dedl.solvers.solution import Solution
 
 LIBRARIES = [(1, False), (2, False), (3, False), (1, True), (2, True)]  # degree, and waves
 THRESHOLDS = (0.01, 0.05, 0.2)
 # The half-width of the weak form's windows; None is smoothed differences.
-FORMS = {"smoothed differences": [None], "weak form": [0.3, 1.0]}
+FORMS = {"weak form": [0.3, 1.0], "smoothed differences": [None]}
 WINDOWS = 100
 
 
-def fitted(experiments, window, degree, waves):
-    """A model for each threshold."""
-    library = pysindy.PolynomialLibrary(degree)
-    library = library + pysindy.FourierLibrary(1) if waves else library
+def fitted(experiments, window):
+    """For each setting, a field on states (M, n) and the same as text."""
+    library = pysindy.PolynomialLibrary(3) + pysindy.FourierLibrary(1)
     states, values = experiments[0].names, [series.values for series in experiments]
     names = library.fit(values[0]).get_feature_names(list(states))
-    terms = [name.replace("(1 ", "(").replace(" ", "*") for name in names]
+    terms = np.array([name.replace("(1 ", "(").replace(" ", "*") for name in names])
+    degrees = pysindy.PolynomialLibrary(3).fit(values[0]).powers_.sum(axis=1)
     if window:
         np.random.seed(0)  # noqa: NPY002 - it places the windows
         weak = pysindy.WeakPDELibrary(library, spatiotemporal_grid=TIMES, K=WINDOWS, H_xt=window)
@@ -41,22 +42,30 @@ def fitted(experiments, window, degree, waves):
     else:
         rows = np.vstack(library.transform(values))
         slopes = np.vstack([pysindy.SmoothedFiniteDifference()(each, TIMES) for each in values])
-    for threshold in THRESHOLDS:
-        weights = pysindy.STLSQ(threshold=threshold).fit(np.array(rows), np.array(slopes)).coef_
+    for (degree, waves), threshold in product(LIBRARIES, THRESHOLDS):
+        kept = np.r_[degrees <= degree, np.full(2 * len(states), waves)]
+        regression = pysindy.STLSQ(threshold=threshold)
+        weights = regression.fit(np.array(rows)[:, kept], np.array(slopes)).coef_
+
+        def field(x, kept=kept, weights=weights):
+            return np.array(library.transform(x))[:, kept] @ weights.T
+
         sums = [
-            " + ".join(f"{float(w)!r}*{term}" for w, term in zip(row, terms, strict=True) if w)
+            " + ".join(f"{w:.10g}*{term}" for w, term in zip(row, terms[kept], strict=True) if w)
             for row in weights
         ]
-        yield Model({state: text or "0" for state, text in zip(states, sums, strict=True)})
+        yield field, {state: text or "0" for state, text in zip(states, sums, strict=True)}
 
 
-def passes(protocol, system, model):
+def passes(protocol, system, field, equations):
     if protocol == "law":
-        return [system.law_error(lambda x: model(0, x, NO_PARAMETERS)) < LAW_ERROR]
-    return [
-        odebench.r_squared(solve_states(model, NO_PARAMETERS, 0.0, clean[0], TIMES), clean) > PASS
-        for clean in system.solutions
-    ]
+        return [system.law_error(field) < LAW_ERROR]
+    model, scores = Model(equations), []
+    for clean in system.solutions:
+        start = dict(zip(model.states, clean[0], strict=True))
+        solution = Solution(model, Series((), TIMES, clean[:, :0]), initial=start, tolerance=1e-6)
+        scores.append(odebench.r_squared(solution(clean[0]), clean) > PASS)
+    return scores
 
 
 def main():
@@ -71,9 +80,9 @@ def main():
         passed = np.array(  # (systems, settings, scores)
             [
                 [
-                    passes(protocol, system, model)
-                    for window, library in product(windows, LIBRARIES)
-                    for model in fitted(system.measured(*protocols[protocol]), window, *library)
+                    passes(protocol, system, *each)
+                    for window in windows
+                    for each in fitted(system.measured(*protocols[protocol]), window)
                 ]
                 for system in systems
             ]
