@@ -1,14 +1,38 @@
 run: full
 reduced: false
 ensemble_size: 50
+seeds: 10
 device: cpu
 refined: true
 systems:
-  fitzhugh_nagumo: {stop: 50.0, step: 0.1, reference_step: 0.02, test_size: 2000,
-    field_name: null}
-  lorenz: {stop: 25.0, step: 0.001, reference_step: 0.0025, test_size: 25000, field_name: null}
-  heat: {stop: 2.5, step: 0.00227, reference_step: 0.00227, test_size: 2000, field_name: u}
-  enzyme: {stop: 20.0, step: 0.01, reference_step: 0.01, test_size: 2000, field_name: null}
+  fitzhugh_nagumo:
+    stop: 50.0
+    step: 0.1
+    reference_step: 0.02
+    test_size: 500
+    field_name: null
+    constants: {}
+  lorenz:
+    stop: 25.0
+    step: 0.001
+    reference_step: 0.0025
+    test_size: 2500
+    field_name: null
+    constants: {}
+  heat:
+    stop: 2.5
+    step: 0.00227
+    reference_step: 0.00227
+    test_size: 500
+    field_name: u
+    constants: {}
+  enzyme:
+    stop: 20.0
+    step: 0.01
+    reference_step: 0.01
+    test_size: 500
+    field_name: null
+    constants: {onset: 0.0}
 discovery:
   fitzhugh_nagumo:
     noise: [0.0, 0.1, 0.2]
@@ -16,11 +40,15 @@ discovery:
     schemes: [rk45, bdf2]
     network: {depth: 4, width: 64, skip: false}
     precision: float32
+    initialization: pytorch
+    member_times: even
+    detached: false
+    most_seeds: null
     input_scale: 1.0
     slopes: finite_difference
     slope_window: 11
-    training: {adam_rate: 0.001, adam_epochs: 1000, lbfgs_rate: 1.0, lbfgs_iterations: 50000,
-      lbfgs_history: 50, window: 100, relative_tolerance: 0.01, absolute_tolerance: 1.0e-05}
+    training: {adam_rate: 0.001, adam_epochs: 300, lbfgs_rate: 1.0, lbfgs_iterations: 50000,
+      lbfgs_history: 50, window: 50, relative_tolerance: 0.01, absolute_tolerance: 2.0e-05}
     noiseless: null
     weight_sweep:
       weights: [0.0, 0.001, 0.01, 0.1, 1.0, 10.0, 100.0, 1000.0]
@@ -32,6 +60,10 @@ discovery:
     schemes: [rk45, bdf2]
     network: {depth: 1, width: 32, skip: true}
     precision: float32
+    initialization: glorot
+    member_times: even
+    detached: false
+    most_seeds: null
     input_scale: standardize
     slopes: finite_difference
     slope_window: 11
@@ -41,6 +73,7 @@ discovery:
       network: {depth: 4, width: 64, skip: true}
       training: {adam_rate: 0.001, adam_epochs: 200, lbfgs_rate: 1.0, lbfgs_iterations: 50000,
         lbfgs_history: 50, window: 200, relative_tolerance: 0.05, absolute_tolerance: 1.0}
+      most_seeds: 2
     weight_sweep: null
   heat:
     noise: [0.1, 0.2]
@@ -48,11 +81,15 @@ discovery:
     schemes: [rk45, bdf2]
     network: {depth: 2, width: 64, skip: false}
     precision: float32
+    initialization: pytorch
+    member_times: even
+    detached: false
+    most_seeds: null
     input_scale: 100.0
     slopes: finite_difference
     slope_window: 11
     training: {adam_rate: 0.001, adam_epochs: 500, lbfgs_rate: 1.0, lbfgs_iterations: 50000,
-      lbfgs_history: 50, window: 100, relative_tolerance: 0.001, absolute_tolerance: 0.0}
+      lbfgs_history: 50, window: 10, relative_tolerance: 0.01, absolute_tolerance: 0.0}
     noiseless: null
     weight_sweep: null
 estimation:
@@ -62,25 +99,219 @@ estimation:
     schemes: [rk45, ab2]
     network: {depth: 4, width: 64, skip: false}
     precision: float32
+    initialization: glorot
+    member_times: even
+    detached: false
+    most_seeds: null
     ablation_noise: [0.2]
     draw: null
+    starts: printed
+    penalty:
+      a: [0.5, 0.9]
+      b: [0.5, 1.1]
+      c: [12.0, 13.0]
+      z: [0.8, 1.2]
+    equations_at: observations
     time_scale: 5.0
+    time_origin: start
     ic_weight: 1000.0
-    pretraining: {adam_rate: 0.001, adam_epochs: 500, lbfgs_rate: 1.0, lbfgs_iterations: 20000,
+    pretraining: {adam_rate: 0.001, adam_epochs: 200, lbfgs_rate: 1.0, lbfgs_iterations: 20000,
       lbfgs_history: 50, window: 100, relative_tolerance: 0.01, absolute_tolerance: 1.0e-05}
-    finetuning: {adam_rate: 0.0001, adam_epochs: 500, lbfgs_rate: 1.0, lbfgs_iterations: 5000,
-      lbfgs_history: 50, window: 100, relative_tolerance: 0.001, absolute_tolerance: 1.0e-06}
+    finetuning: {adam_rate: 0.0001, adam_epochs: 200, lbfgs_rate: 1.0, lbfgs_iterations: 5000,
+      lbfgs_history: 50, window: 100, relative_tolerance: 0.03, absolute_tolerance: 1.0e-06}
   enzyme:
     noise: [0.2]
     ensemble_noise: []
     schemes: [ab2, am2, bdf2]
     network: {depth: 4, width: 64, skip: false}
-    precision: float64
+    precision: float32
+    initialization: pytorch
+    member_times: even
+    detached: false
+    most_seeds: null
     ablation_noise: []
     draw: [0.0, 1.0]
-    time_scale: 5.0
+    starts: printed
+    penalty: null
+    equations_at: observations
+    time_scale: null
+    time_origin: middle
     ic_weight: 1000.0
-    pretraining: {adam_rate: 0.001, adam_epochs: 500, lbfgs_rate: 1.0, lbfgs_iterations: 20000,
-      lbfgs_history: 50, window: 100, relative_tolerance: 0.01, absolute_tolerance: 1.0e-05}
-    finetuning: {adam_rate: 0.0001, adam_epochs: 500, lbfgs_rate: 1.0, lbfgs_iterations: 5000,
-      lbfgs_history: 50, window: 100, relative_tolerance: 0.001, absolute_tolerance: 1.0e-06}
+    pretraining: {adam_rate: 0.001, adam_epochs: 200, lbfgs_rate: 1.0, lbfgs_iterations: 20000,
+      lbfgs_history: 50, window: 100, relative_tolerance: 0.01, absolute_tolerance: 0.0001}
+    finetuning: {adam_rate: 0.0001, adam_epochs: 200, lbfgs_rate: 1.0, lbfgs_iterations: 5000,
+      lbfgs_history: 50, window: 100, relative_tolerance: 0.03, absolute_tolerance: 1.0e-06}
+readings:
+  centred_time:
+    about: The network's time is mapped to [-5, 5].
+    allowed: true
+    cells: [discovery/fitzhugh_nagumo/single/*/0, discovery/fitzhugh_nagumo/single/*/0.2,
+      discovery/fitzhugh_nagumo/weight_0/*, discovery/fitzhugh_nagumo/weight_0.01/*,
+      discovery/fitzhugh_nagumo/weight_1/*, discovery/fitzhugh_nagumo/ensemble/*/0,
+      discovery/fitzhugh_nagumo/ensemble/*/0.2, estimation/fitzhugh_nagumo/*/rk45/0.2,
+      estimation/fitzhugh_nagumo/single/rk45/0, estimation/enzyme/*]
+    changes:
+      estimation:
+        fitzhugh_nagumo: {time_origin: middle}
+  raw_time:
+    about: The network sees time as it is, and starts from PyTorch's default weights.
+    allowed: true
+    cells: [discovery/fitzhugh_nagumo/single/*/0, discovery/fitzhugh_nagumo/single/*/0.2,
+      discovery/fitzhugh_nagumo/weight_0/*, discovery/fitzhugh_nagumo/weight_0.01/*,
+      discovery/fitzhugh_nagumo/weight_1/*, discovery/fitzhugh_nagumo/ensemble/*/0,
+      discovery/fitzhugh_nagumo/ensemble/*/0.2, estimation/fitzhugh_nagumo/*/rk45/0.2,
+      estimation/fitzhugh_nagumo/single/rk45/0, estimation/enzyme/*]
+    changes:
+      estimation:
+        fitzhugh_nagumo: {time_scale: null, initialization: pytorch}
+  network_states:
+    about: The equations are evaluated at the network's states, not at the observations.
+    allowed: true
+    cells: [discovery/fitzhugh_nagumo/single/*/0, discovery/fitzhugh_nagumo/single/*/0.2,
+      discovery/fitzhugh_nagumo/weight_0/*, discovery/fitzhugh_nagumo/weight_0.01/*,
+      discovery/fitzhugh_nagumo/weight_1/*, discovery/fitzhugh_nagumo/ensemble/*/0,
+      discovery/fitzhugh_nagumo/ensemble/*/0.2, estimation/fitzhugh_nagumo/*/rk45/0.2,
+      estimation/fitzhugh_nagumo/single/rk45/0, estimation/enzyme/*]
+    changes:
+      estimation:
+        fitzhugh_nagumo: {equations_at: network}
+  wide_penalty:
+    about: The penalty's ranges are those that the parameters are drawn from.
+    allowed: true
+    cells: [discovery/fitzhugh_nagumo/single/*/0, discovery/fitzhugh_nagumo/single/*/0.2,
+      discovery/fitzhugh_nagumo/weight_0/*, discovery/fitzhugh_nagumo/weight_0.01/*,
+      discovery/fitzhugh_nagumo/weight_1/*, discovery/fitzhugh_nagumo/ensemble/*/0,
+      discovery/fitzhugh_nagumo/ensemble/*/0.2, estimation/fitzhugh_nagumo/*/rk45/0.2,
+      estimation/fitzhugh_nagumo/single/rk45/0, estimation/enzyme/*]
+    changes:
+      estimation:
+        fitzhugh_nagumo: {penalty: null}
+  random_starts:
+    about: The enzyme runs start from random parameters, the same for every scheme.
+    allowed: true
+    cells: ['*']
+    changes:
+      estimation:
+        enzyme: {starts: random}
+  long_finetuning:
+    about: Fine-tuning goes on until 100 iterations gain under 0.1%.
+    allowed: true
+    cells: [discovery/fitzhugh_nagumo/single/*/0, discovery/fitzhugh_nagumo/single/*/0.2,
+      discovery/fitzhugh_nagumo/weight_0/*, discovery/fitzhugh_nagumo/weight_0.01/*,
+      discovery/fitzhugh_nagumo/weight_1/*, discovery/fitzhugh_nagumo/ensemble/*/0,
+      discovery/fitzhugh_nagumo/ensemble/*/0.2, estimation/fitzhugh_nagumo/*/rk45/0.2,
+      estimation/fitzhugh_nagumo/single/rk45/0, estimation/enzyme/*]
+    changes:
+      estimation:
+        fitzhugh_nagumo:
+          finetuning: {relative_tolerance: 0.001}
+  short_finetuning:
+    about: Fine-tuning ends once 10 iterations gain under 0.3%.
+    allowed: true
+    cells: [discovery/fitzhugh_nagumo/single/*/0, discovery/fitzhugh_nagumo/single/*/0.2,
+      discovery/fitzhugh_nagumo/weight_0/*, discovery/fitzhugh_nagumo/weight_0.01/*,
+      discovery/fitzhugh_nagumo/weight_1/*, discovery/fitzhugh_nagumo/ensemble/*/0,
+      discovery/fitzhugh_nagumo/ensemble/*/0.2, estimation/fitzhugh_nagumo/*/rk45/0.2,
+      estimation/fitzhugh_nagumo/single/rk45/0, estimation/enzyme/*]
+    changes:
+      estimation:
+        fitzhugh_nagumo:
+          finetuning: {window: 10, relative_tolerance: 0.003}
+  double_precision:
+    about: Estimation is in double precision.
+    allowed: true
+    cells: [estimation/fitzhugh_nagumo/single/rk45/*]
+    changes:
+      estimation:
+        fitzhugh_nagumo: {precision: float64}
+  late_pulse:
+    about: The enzyme's input pulse begins at t = 1.
+    allowed: true
+    cells: ['*']
+    changes:
+      systems:
+        enzyme:
+          constants: {onset: 1}
+  random_times:
+    about: Each member of an ensemble is sampled at random times of its own.
+    allowed: true
+    cells: [discovery/fitzhugh_nagumo/single/*/0, discovery/fitzhugh_nagumo/single/*/0.2,
+      discovery/fitzhugh_nagumo/weight_0/*, discovery/fitzhugh_nagumo/weight_0.01/*,
+      discovery/fitzhugh_nagumo/weight_1/*, discovery/fitzhugh_nagumo/ensemble/*/0,
+      discovery/fitzhugh_nagumo/ensemble/*/0.2, estimation/fitzhugh_nagumo/*/rk45/0.2,
+      estimation/fitzhugh_nagumo/single/rk45/0, estimation/enzyme/*]
+    changes:
+      discovery:
+        fitzhugh_nagumo: {member_times: random}
+      estimation:
+        fitzhugh_nagumo: {member_times: random}
+  long_discovery:
+    about: Discovery goes on past the loss's plateau, for 1000 iterations of L-BFGS.
+    allowed: true
+    cells: [discovery/fitzhugh_nagumo/single/*/0, discovery/fitzhugh_nagumo/single/*/0.2,
+      discovery/fitzhugh_nagumo/weight_0/*, discovery/fitzhugh_nagumo/weight_0.01/*,
+      discovery/fitzhugh_nagumo/weight_1/*, discovery/fitzhugh_nagumo/ensemble/*/0,
+      discovery/fitzhugh_nagumo/ensemble/*/0.2, estimation/fitzhugh_nagumo/*/rk45/0.2,
+      estimation/fitzhugh_nagumo/single/rk45/0, estimation/enzyme/*]
+    changes:
+      discovery:
+        fitzhugh_nagumo:
+          training: {lbfgs_iterations: 1000, relative_tolerance: 0, absolute_tolerance: 0}
+  dense_test:
+    about: The test set has 2000 times.
+    allowed: true
+    cells: [discovery/fitzhugh_nagumo/single/*/0, discovery/fitzhugh_nagumo/single/*/0.2,
+      discovery/fitzhugh_nagumo/weight_0/*, discovery/fitzhugh_nagumo/weight_0.01/*,
+      discovery/fitzhugh_nagumo/weight_1/*, discovery/fitzhugh_nagumo/ensemble/*/0,
+      discovery/fitzhugh_nagumo/ensemble/*/0.2, estimation/fitzhugh_nagumo/*/rk45/0.2,
+      estimation/fitzhugh_nagumo/single/rk45/0, estimation/enzyme/*]
+    changes:
+      systems:
+        fitzhugh_nagumo: {test_size: 2000}
+  sparse_test:
+    about: The test set has 250 times.
+    allowed: true
+    cells: [discovery/fitzhugh_nagumo/single/*/0, discovery/fitzhugh_nagumo/single/*/0.2,
+      discovery/fitzhugh_nagumo/weight_0/*, discovery/fitzhugh_nagumo/weight_0.01/*,
+      discovery/fitzhugh_nagumo/weight_1/*, discovery/fitzhugh_nagumo/ensemble/*/0,
+      discovery/fitzhugh_nagumo/ensemble/*/0.2, estimation/fitzhugh_nagumo/*/rk45/0.2,
+      estimation/fitzhugh_nagumo/single/rk45/0, estimation/enzyme/*]
+    changes:
+      systems:
+        fitzhugh_nagumo: {test_size: 250}
+  light_start:
+    about: The initial condition's weight in fine-tuning is 1, not 1000.
+    allowed: false
+    cells: [discovery/fitzhugh_nagumo/single/*/0, discovery/fitzhugh_nagumo/single/*/0.2,
+      discovery/fitzhugh_nagumo/weight_0/*, discovery/fitzhugh_nagumo/weight_0.01/*,
+      discovery/fitzhugh_nagumo/weight_1/*, discovery/fitzhugh_nagumo/ensemble/*/0,
+      discovery/fitzhugh_nagumo/ensemble/*/0.2, estimation/fitzhugh_nagumo/*/rk45/0.2,
+      estimation/fitzhugh_nagumo/single/rk45/0, estimation/enzyme/*]
+    changes:
+      estimation:
+        fitzhugh_nagumo: {ic_weight: 1}
+  detached_equations:
+    about: The equations carry no gradient, so only the range penalty moves a parameter.
+    allowed: false
+    cells: [discovery/fitzhugh_nagumo/single/*/0, discovery/fitzhugh_nagumo/single/*/0.2,
+      discovery/fitzhugh_nagumo/weight_0/*, discovery/fitzhugh_nagumo/weight_0.01/*,
+      discovery/fitzhugh_nagumo/weight_1/*, discovery/fitzhugh_nagumo/ensemble/*/0,
+      discovery/fitzhugh_nagumo/ensemble/*/0.2, estimation/fitzhugh_nagumo/*/rk45/0.2,
+      estimation/fitzhugh_nagumo/single/rk45/0, estimation/enzyme/*]
+    changes:
+      estimation:
+        fitzhugh_nagumo: {detached: true}
+        enzyme: {detached: true}
+  detached_scheme:
+    about: In discovery, the scheme's states carry no gradient.
+    allowed: false
+    cells: [discovery/fitzhugh_nagumo/single/*/0, discovery/fitzhugh_nagumo/single/*/0.2,
+      discovery/fitzhugh_nagumo/weight_0/*, discovery/fitzhugh_nagumo/weight_0.01/*,
+      discovery/fitzhugh_nagumo/weight_1/*, discovery/fitzhugh_nagumo/ensemble/*/0,
+      discovery/fitzhugh_nagumo/ensemble/*/0.2, estimation/fitzhugh_nagumo/*/rk45/0.2,
+      estimation/fitzhugh_nagumo/single/rk45/0, estimation/enzyme/*]
+    changes:
+      discovery:
+        fitzhugh_nagumo: {detached: true}
+run_readings: [centred_time, network_states, wide_penalty, random_starts, random_times,
+  long_discovery, dense_test, sparse_test, detached_equations, detached_scheme]
