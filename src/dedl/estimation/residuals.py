@@ -142,6 +142,6 @@ class Residuals:
                 continue
             ranks = [np.argsort(np.argsort(x)) for x in (sizes, np.abs(self.fitted.means[rows]))]
             if normal_above(
-                np.corrcoef(np.array(ranks))[0, 1] * np.sqrt(len(rows) - 1)
+                np.asarray(np.corrcoef(np.array(ranks)))[0, 1] * np.sqrt(len(rows) - 1)
             ) < 5 * RARE / len(self._rows):
                 yield column.name
