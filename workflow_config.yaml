@@ -133,7 +133,7 @@ estimation:
 # The report has those of `run_readings`, which may be `all`. Each has a target, reading_<name>.
 run_readings:
   [centred_time, network_states, wide_penalty, random_starts, random_times, long_discovery,
-   dense_test, sparse_test, detached_equations, detached_scheme]
+   dense_test, sparse_test, late_pulse, double_precision, detached_equations, detached_scheme]
 readings:
   centred_time:
     about: The network's time is mapped to [-5, 5].
