@@ -314,4 +314,5 @@ readings:
       discovery:
         fitzhugh_nagumo: {detached: true}
 run_readings: [centred_time, network_states, wide_penalty, random_starts, random_times,
-  long_discovery, dense_test, sparse_test, detached_equations, detached_scheme]
+  long_discovery, dense_test, sparse_test, late_pulse, double_precision, detached_equations,
+  detached_scheme]
