@@ -66,7 +66,9 @@ class Descents:
             return False
         memory = descender.memory
         ratios = np.where(self._by_size, memory.means / memory.sizes, 0.0)
-        return bool(firmest > CHAOTIC**2 * max(float(ratios @ ratios), self._strength(descender) ** 2))
+        return bool(
+            firmest > CHAOTIC**2 * max(float(ratios @ ratios), self._strength(descender) ** 2)
+        )
 
     @cached_property
     def _horizons(self) -> list[float]:

@@ -41,8 +41,13 @@ def pattern_chance(runs: list[Array]) -> float:
         energy = energy[np.argsort(frequency, kind="stable")]
     shares = np.cumsum(energy) / energy.sum()
     k = np.unique(np.maximum(n * 0.6 ** np.arange(1, np.log(n) / 0.5), 1).astype(int))
+    # A share within a deviation and a half of its mean is no evidence, and need not be worked out.
+    tried, expected = len(k), k / n
+    k = k[shares[k - 1] > expected + 1.5 * np.sqrt(expected * (1 - expected) / (n / 2 + 1))]
+    if not len(k):
+        return 1.0
     chances = [beta_below((n - i) / 2, i / 2, 1 - float(shares[i - 1])) for i in k.tolist()]
-    return min(1.0, len(k) * min(chances))
+    return min(1.0, tried * min(chances))
 
 
 class Residuals:
@@ -127,8 +132,9 @@ class Residuals:
         """The columns that scatter more than their stated noise allows, and by what factor."""
         for column, rows in self._rows.items():
             total = np.sum(self.fitted.residuals[rows] ** 2)
-            unlikely = chi_square_above(len(rows), total) < FALSE_ALARMS / len(self._rows)
-            if self._size_is_given(rows) and unlikely and total > 1.3 * len(rows):
+            if not (self._size_is_given(rows) and total > 1.3 * len(rows)):
+                continue
+            if chi_square_above(len(rows), total) < FALSE_ALARMS / len(self._rows):
                 yield column, float(np.sqrt(total / len(rows)))
 
     def growing_with_the_mean(self) -> Iterator[str]:

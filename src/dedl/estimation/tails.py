@@ -9,7 +9,7 @@ from functools import lru_cache
 from statistics import NormalDist
 
 _MOST_TERMS = 100_000  # the continued fraction needs about the root of its larger parameter
-_NEARLY_NORMAL = 1e5  # degrees of freedom
+_NEARLY_NORMAL = 400  # degrees of freedom
 
 
 def normal_above(z: float) -> float:
@@ -50,7 +50,14 @@ def student_limit(freedom: float, tail: float) -> float:
         return math.nan
     low = -NormalDist().inv_cdf(tail)
     if freedom >= _NEARLY_NORMAL:
-        return low + (low**3 + low) / (4 * freedom)
+        s = low * low  # Cornish and Fisher's series in the reciprocal of the degrees of freedom
+        terms = (
+            (s + 1) / 4,
+            ((5 * s + 16) * s + 3) / 96,
+            (((3 * s + 19) * s + 17) * s - 15) / 384,
+            ((((79 * s + 776) * s + 1482) * s - 1920) * s - 945) / 92160,
+        )
+        return low * (1 + sum(term / freedom**power for power, term in enumerate(terms, 1)))
     high = 1e150
     while high > low * (1 + 1e-13):
         middle = math.sqrt(low * high)
