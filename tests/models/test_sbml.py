@@ -128,3 +128,20 @@ def test_a_file_that_is_not_sbml(tmp_path, text):
     (tmp_path / "m.xml").write_text(text)
     with pytest.raises(dedl.InputError, match="m.xml: .*SBML"):
         dedl.check(tmp_path / "m.xml")
+
+
+@pytest.mark.parametrize(
+    ("formula", "value"),
+    [
+        ("floor(factorial(k))", 120),
+        ("floor(log10(200*k))", 3),
+        ("ceil(log(2, 3 + k))", 3),
+        ("piecewise(1, INF == INF, 0)", 1),
+        ("piecewise(1, INF > INF, 0)", 0),
+        ("piecewise(1, NaN != NaN, 0)", 1),
+        ("piecewise(1, 1 < k < 4, 0)", 0),
+    ],
+)
+def test_what_is_exact_in_floating_point_stays_exact(solved, formula, value):
+    table = solved(parameters={"k": 5.0, "y": 0.0}, rates={"k": "0"}, rules={"y": formula})
+    assert list(table["y"]) == [value] * len(T)

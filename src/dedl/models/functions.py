@@ -5,6 +5,7 @@ exp(0.5*(t - 2000)) becomes 5e-435*exp(0.5*t). Its Abs, Max and Pow differentiat
 undefined at zero, where many models start. Ours stay as written, and carry safe derivatives.
 """
 
+import math
 from collections.abc import Callable, Container
 from importlib import import_module
 from typing import Any
@@ -21,14 +22,14 @@ ON_NUMPY: dict[str, Callable[..., Any]] = {
         for name in [
             "exp", "log", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan", "atan2",
             "sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "absolute", "maximum", "power",
-            "floor",
+            "floor", "log2", "log10",
         ]
     },
     "step": lambda x: np.heaviside(x, 0.5),
     "above": lambda x: np.heaviside(x, 0.0),
     "atleast": lambda x: np.heaviside(x, 1.0),
     "choose": lambda condition, a, b: np.where(condition != 0, a, b),
-    "lgamma": lambda x: import_module("scipy.special").gammaln(x),
+    "tgamma": lambda x: import_module("scipy.special").gamma(x),
     "xlogy": lambda x, y: x * np.log(np.where(x == 0, 1.0, y)),
 }  # fmt: skip
 
@@ -75,7 +76,10 @@ floor: Function = _function("floor", lambda x: 0)
 choose: Function = _function(  # a where the condition is 1, b where it is 0; the other may be NaN
     "choose", lambda c, a, b: 0, lambda c, a, b: c, lambda c, a, b: 1 - c
 )
-lgamma: Function = _function("lgamma", lambda x: (lgamma(x + 1e-5) - lgamma(x - 1e-5)) / 2e-5)
+# These three are not written through log and exp, whose rounding would show under floor.
+log2: Function = _function("log2", lambda x: 1 / (x * math.log(2)))
+log10: Function = _function("log10", lambda x: 1 / (x * math.log(10)))
+tgamma: Function = _function("tgamma", lambda x: (tgamma(x + 1e-5) - tgamma(x - 1e-5)) / 2e-5)
 increase: Function = sympy.Function("increase", nargs=2)  # x(t) - x(t - lag), in an observable
 absolute: Function = _function("absolute", lambda x: 2 * step(x) - 1)
 maximum: Function = _function("maximum", lambda a, b: step(a - b), lambda a, b: step(b - a))
@@ -132,8 +136,7 @@ UNARY: dict[str, Function] = {
     "exp": exp, "log": log, "ln": log, "sqrt": sqrt, "abs": absolute, "heaviside": step,
     "sin": sin, "cos": cos, "tan": tan, "sinh": sinh, "cosh": cosh, "tanh": tanh,
     **{prefix + name: inverse for name, inverse in _INVERSES.items() for prefix in ("a", "arc")},
-    "log2": lambda x: log(x) / log(2),
-    "log10": lambda x: log(x) / log(10),
+    "log2": log2, "log10": log10,
     "cot": lambda x: 1 / tan(x),
     "sec": lambda x: 1 / cos(x),
     "csc": lambda x: 1 / sin(x),
@@ -143,7 +146,7 @@ UNARY: dict[str, Function] = {
     "sign": lambda x: 2 * step(x) - 1,
     "floor": floor,
     "ceil": lambda x: -floor(-x),
-    "factorial": lambda x: exp(lgamma(x + 1)),
+    "factorial": lambda x: tgamma(x + 1),
     "not": lambda x: 1 - x,
 }  # fmt: skip
 BINARY: dict[str, Function] = {

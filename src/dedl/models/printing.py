@@ -63,8 +63,8 @@ def _unsigned(term: sympy.Expr, called: Called) -> str:
 def _call(name: str, arguments: Sequence[sympy.Expr], called: Called) -> str:
     if name in ("above", "atleast"):
         return f"({as_relation(arguments[0], '>' if name == 'above' else '>=', called)})"
-    if name == "lgamma":
-        return f"log(factorial({as_text(arguments[0] - 1, called)}))"
+    if name == "tgamma":
+        return f"factorial({as_text(arguments[0] - 1, called)})"
     texts = [as_text(argument, called) for argument in arguments]
     if name == "choose":
         return f"piecewise({texts[1]}, {texts[0]}, {texts[2]})"

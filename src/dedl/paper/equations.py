@@ -22,6 +22,7 @@ def _on_tensors(function: Callable[..., Tensor]) -> Callable[..., Tensor]:
 
 _RENAMED: dict[str, Callable[..., Tensor]] = {
     "power": torch.pow,
+    "tgamma": lambda x: torch.lgamma(x).exp(),
     "step": lambda x: (torch.sign(x) + 1) / 2,
     "above": lambda x: (x > 0).to(x.dtype),
     "atleast": lambda x: (x >= 0).to(x.dtype),

@@ -3,6 +3,8 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
+from itertools import pairwise
+from operator import eq, ge, gt, le, lt, ne
 from typing import NamedTuple
 
 from dedl.errors import InputError
@@ -24,7 +26,11 @@ _OF_RECIPROCAL = {
     "arccot": "arctan", "arcsec": "arccos", "arccsc": "arcsin",
     "arccoth": "arctanh", "arcsech": "arccosh", "arccsch": "arcsinh",
 }  # fmt: skip
-_RELATIONS = {"eq": "==", "neq": "!=", "gt": ">", "lt": "<", "geq": ">=", "leq": "<="}
+_RELATIONS = {
+    "eq": ("==", eq), "neq": ("!=", ne), "gt": (">", gt), "lt": ("<", lt), "geq": (">=", ge),
+    "leq": ("<=", le),
+}  # fmt: skip
+_NOT_FINITE = {"1/0": math.inf, "-1/0": -math.inf, "0/0": math.nan}
 
 
 class Term(NamedTuple):
@@ -78,10 +84,7 @@ class Writer:
                 return self._call(_OF_RECIPROCAL[operator], [self._divide(TRUE, terms[0])])
             return self._call(operator, terms)
         if operator in _RELATIONS:
-            texts = [term.text for term in terms]
-            return (
-                self._logic(f" {_RELATIONS[operator]} ".join(texts), terms) if terms[1:] else TRUE
-            )
+            return self._gather("and", [self._compare(operator, *x) for x in pairwise(terms)])
         if operator in ("plus", "times", "and", "or", "max", "min", "xor"):
             return self._gather(operator, terms)
         if operator == "piecewise":
@@ -127,10 +130,18 @@ class Writer:
     def _logic(self, text: str, terms: Sequence[Term]) -> Term:
         return self._made(f"({text})", ATOM, terms, 7)._replace(is_truth=True)
 
+    def _compare(self, relation: str, a: Term, b: Term) -> Term:
+        sign, holds = _RELATIONS[relation]
+        if a.text in _NOT_FINITE and b.text in _NOT_FINITE:  # the model would take their difference
+            return TRUE if holds(_NOT_FINITE[a.text], _NOT_FINITE[b.text]) else FALSE
+        return self._logic(f"{a.text} {sign} {b.text}", [a, b])
+
     def _divide(self, a: Term, b: Term) -> Term:
         return self._made(f"{a.within(PRODUCT)}/{b.within(POWER)}", PRODUCT, [a, b])
 
     def _logarithm(self, base: Term, x: Term) -> Term:
+        if base.text in ("2", "10"):
+            return self._call(f"log{base.text}", [x])
         return self._divide(self._call("ln", [x]), self._call("ln", [base]))
 
     def _quotient(self, a: Term, b: Term) -> Term:

@@ -18,14 +18,14 @@ from dedl.models.functions import above, atleast, floor, step
 from dedl.results.export.standalone import Standalone
 
 _SOLVER = Path(__file__).with_name("solver.py.txt")
-_GAMMA = "\nfrom scipy.special import gammaln"
-_OWN = {"t", "x", "p", "np", "inputs", "gammaln", "float", "start", "T0", "SAMPLES"}
+_GAMMA = "\nfrom scipy.special import gamma as tgamma"
+_OWN = {"t", "x", "p", "np", "inputs", "tgamma", "float", "start", "T0", "SAMPLES"}
 _FORMS = {
     "above": "float({0} > 0)",
     "atleast": "float({0} >= 0)",
     "step": "np.heaviside({0}, 0.5)",
     "choose": "({1} if {0} else {2})",
-    "lgamma": "gammaln({0})",
+    "tgamma": "tgamma({0})",
     "absolute": "np.abs({0})",
     "atan2": "np.arctan2({0}, {1})",
     **{
@@ -101,7 +101,7 @@ class _Module:
         code = "\n\n".join(
             ("\n" if part.startswith("def ") else "") + part for part in parts if part
         )
-        uses_gamma = code.count("gammaln") > 1
+        uses_gamma = code.count("tgamma") > 1
         return code if uses_gamma else code.replace(_GAMMA, "")
 
     def inputs(self) -> list[str]:

@@ -200,9 +200,10 @@ class _Builder:
             return self.product(expression)
         if name in _FUNCTIONS:
             return _node(_FUNCTIONS[name], *map(self.number, parts))
-        if name == "lgamma":
-            factorial = _node(libsbml.AST_FUNCTION_FACTORIAL, self.number(parts[0] - 1))
-            return _node(libsbml.AST_FUNCTION_LN, factorial)
+        if name in ("log2", "log10"):
+            return _node(libsbml.AST_FUNCTION_LOG, _real(int(name[3:])), self.number(parts[0]))
+        if name == "tgamma":
+            return _node(libsbml.AST_FUNCTION_FACTORIAL, self.number(parts[0] - 1))
         if name == "choose":
             return self.piecewise(parts[0], self.number(parts[1]), self.number(parts[2]))
         if name == "step":
