@@ -130,10 +130,8 @@ estimation:
 # Other readings of the paper, each a set of `changes` to the sections above. They run on other
 # seeds than the main tables, and on the `cells` named: task/system/variant/scheme/noise.
 # One that contradicts the text is not `allowed`: it is shown, and cannot be the default.
-# The report has those of `run_readings`, which may be `all`. Each has a target, reading_<name>.
-run_readings:
-  [centred_time, network_states, wide_penalty, random_starts, random_times, long_discovery,
-   dense_test, sparse_test, late_pulse, double_precision, detached_equations, detached_scheme]
+# The report has `all`, or those that `run_readings` lists. Each has a target, reading_<name>.
+run_readings: all
 readings:
   centred_time:
     about: The network's time is mapped to [-5, 5].
@@ -177,7 +175,8 @@ readings:
     changes: {estimation: {fitzhugh_nagumo: {precision: float64}}}
     cells: [estimation/fitzhugh_nagumo/single/rk45/*]
   late_pulse:
-    about: The enzyme's input pulse begins at t = 1.
+    about: The enzyme's input pulse begins at t = 1, and is cut off before that.
+    allowed: false # the only t0 that the text gives is 0, and its formula has no cut
     changes: {systems: {enzyme: {constants: {onset: 1}}}}
   random_times:
     about: Each member of an ensemble is sampled at random times of its own.
