@@ -85,7 +85,6 @@ def test_training_says_why_it_stopped(cap, tolerance, stop):
     training = train(rosenbrock(), Schedule(1e-3, 7, cap, 0, tolerance, window=3))
     assert training.stop == stop
     assert training.history["total"][-1] == rosen(training.weights)
-    assert training.history["value"][7] == rosen(training.weights_after_adam)
 
 
 def test_a_loss_that_is_not_finite_is_recorded_as_divergence():

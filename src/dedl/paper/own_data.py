@@ -71,7 +71,7 @@ def estimate(
     initial, times, inputs = _known_start(model, series), series.times, series.inputs
     rng = np.random.default_rng(seed)
     drawn = np.array([rng.uniform(*bounds) for bounds in model.ranges.values()])
-    path = LearnedPath(len(initial), Architecture(), times[0], times[-1], TIME_SCALE)
+    path = LearnedPath(len(initial), Architecture(), times[0], times[-1], TIME_SCALE, centred=False)
 
     _tell(progress, "pre-training", 0.0)
     with np.errstate(all="ignore"):

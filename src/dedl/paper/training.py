@@ -19,7 +19,6 @@ Stop = Literal["tolerance", "no descent", "cap", "diverged"]
 @dataclass(frozen=True)
 class Training:
     weights: Array
-    weights_after_adam: Array
     history: dict[str, Array]  # each unweighted term, and `total`, at the start and each iteration
     adam_epochs: int
     stop: Stop
@@ -50,7 +49,6 @@ def train(objective: Objective, schedule: Schedule) -> Training:
 
     # One thread is the fastest at these sizes, and makes every sum repeat exactly.
     with threadpool_limits(1), np.errstate(all="ignore"):
-        finite, after_adam = run_adam(), objective.weights.copy()
-        stop = run_lbfgs() if finite else "diverged"
+        stop = run_lbfgs() if run_adam() else "diverged"
     history = dict(zip(objective.terms, np.array(terms).T, strict=True), total=np.array(totals))
-    return Training(objective.weights.copy(), after_adam, history, schedule.adam_epochs, stop)
+    return Training(objective.weights.copy(), history, schedule.adam_epochs, stop)

@@ -44,13 +44,8 @@ def _draw(axes: Axes, function: Learned, axis: int) -> None:
         grid, section.lower, section.upper, color=style.REFINED, alpha=style.BAND_OPACITY, lw=0
     )
     axes.plot(grid, section.values, color=style.REFINED)
-    rug = {
-        "color": style.OBSERVATIONS,
-        "ms": 7,
-        "mew": 0.5,
-        "transform": axes.get_xaxis_transform(),
-    }
-    axes.plot(visited, np.full(len(visited), 0.02), "|", **rug)
+    rug, along = np.full(len(visited), 0.02), axes.get_xaxis_transform()
+    axes.plot(visited, rug, "|", color=style.OBSERVATIONS, ms=7, mew=0.5, transform=along)
     if np.isfinite(section.values).any():  # a rival that runs away must not flatten the curve
         low, high = np.nanmin(section.values), np.nanmax(section.values)
         room, (bottom, top) = high - low or abs(high) or 1.0, axes.get_ylim()

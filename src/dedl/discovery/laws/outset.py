@@ -81,11 +81,11 @@ def _effects(solver: Solver, name: str) -> dict[str, str]:
     known = solver.known
     values = {other: lambda _, other=other: str(int(other == name)) for other in known.learn}
     zeros = dict.fromkeys(known.learn, lambda _: "0")
-    lit, dark = with_functions(known, values), with_functions(known, zeros)  # type: ignore[arg-type]
+    lit, dark = with_functions(known, values), with_functions(known, zeros)
     touched = {key for key in known.define if lit.define[key] != dark.define[key]}
     effects = {}
     for output, text in {**known.equations, **known.observables}.items():
-        on, off = written_out(text, values), written_out(text, zeros)  # type: ignore[arg-type]
+        on, off = written_out(text, values), written_out(text, zeros)
         if on != off:
             effects[output] = f"({on}) - ({off})"
         elif touched and output in known.states:  # by way of a definition, with a factor near 1

@@ -237,8 +237,8 @@ class Solver:
         free = np.all(np.abs(bounds - phi) > 1e-9, axis=0)[setting.others]
         order = np.r_[setting.others[free], setting.own]
         information, formulas, added = information[np.ix_(order, order)], [], {}
-        for i, own in enumerate(places(tuple(law))):
-            rows = free.sum() + np.arange(own.start, own.stop)
+        for i, place in enumerate(places(tuple(law))):
+            rows = free.sum() + np.arange(place.start, place.stop)
             extra = np.arange(len(near.law[i].terms), len(law[i].terms))
             formulas.append(np.delete(rows, extra))
             if i in curves:

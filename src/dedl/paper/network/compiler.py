@@ -12,22 +12,17 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from llvmlite import binding, ir
+from llvmlite import ir
 
 from dedl.arrays import Array
+from dedl.native.machine import MachineCode, processor
 
 _INTEGER, _LANE = ir.IntType(64), ir.IntType(32)
 _KERNEL = ir.FunctionType(ir.VoidType(), [_INTEGER.as_pointer()])
 _FIELDS = 5  # of a matrix in a call: address, rows, columns, and the two strides in bytes
 _CALL_LENGTH = 1 + 4 * _FIELDS  # the kernel's address, and up to four matrices
 
-binding.initialize_native_target()
-binding.initialize_native_asmprinter()
-try:
-    _FEATURES = binding.get_host_cpu_features()
-except RuntimeError:  # some systems do not list them, and the processor's name then decides
-    _FEATURES = binding.FeatureMap()
-REGISTER_BYTES = 64 if _FEATURES.get("avx512f") else 32
+REGISTER_BYTES = 64 if "+avx512f" in processor()[2].split(",") else 32
 
 
 class Vector:
@@ -155,21 +150,15 @@ class Code:
         builder.cbranch(builder.icmp_signed("<", ends[0], stop), body, after)
         builder.position_at_end(after)
 
-    def finish(self) -> binding.ExecutionEngine:
-        """The machine code, which lasts as long as the engine does."""
+    def finish(self) -> MachineCode:
         self.builder.ret_void()
-        machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
-            binding.get_host_cpu_name(), _FEATURES.flatten(), jit=True
-        )
-        engine = binding.create_mcjit_compiler(binding.parse_assembly(str(self.module)), machine)
-        engine.finalize_object()
-        return engine
+        return MachineCode(str(self.module))
 
 
 @cache
 def _compiled(
     kernel: Callable[..., None], matrices: int, dtype: np.dtype, lanes: int, **options: Any
-) -> binding.ExecutionEngine:
+) -> MachineCode:
     code = Code(dtype, lanes)
     kernel(code, *(Matrix(code, place) for place in range(matrices)), **options)
     return code.finish()
@@ -190,8 +179,8 @@ class Call:
         self, kernel: Callable[..., None], matrices: Sequence[Array], lanes: int, **options: Any
     ) -> None:
         self._matrices = matrices  # keeps their memory alive
-        engine = _compiled(kernel, len(matrices), matrices[0].dtype, lanes, **options)
-        self.fields = [engine.get_function_address("kernel")]
+        code = _compiled(kernel, len(matrices), matrices[0].dtype, lanes, **options)
+        self.fields = [code.address("kernel")]
         for matrix in matrices:
             self.fields += [matrix.ctypes.data, *matrix.shape, *matrix.strides]
         self.fields += [0] * (_CALL_LENGTH - len(self.fields))
@@ -203,7 +192,7 @@ class Program:
     def __init__(self, calls: Sequence[Call]) -> None:
         self._calls, self._table = calls, np.array([call.fields for call in calls], np.int64)
         self._argument = (ctypes.c_int64 * 2)(self._table.ctypes.data, self._table.nbytes)
-        address = _compiled(_replay, 0, np.dtype(float), 1).get_function_address("kernel")
+        address = _compiled(_replay, 0, np.dtype(float), 1).address("kernel")
         self._run = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(address)
 
     def __call__(self) -> None:

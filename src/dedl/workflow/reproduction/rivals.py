@@ -6,7 +6,7 @@ import numpy as np
 
 from dedl.arrays import Array
 from dedl.workflow.reproduction.cell import ENSEMBLE, SINGLE
-from dedl.workflow.reproduction.comparison import printed_values
+from dedl.workflow.reproduction.printed import printed_values
 from dedl.workflow.reproduction.scores import Results, Scores
 
 

@@ -14,9 +14,9 @@ from dedl.workflow.reproduction.cell import Cell
 from dedl.workflow.reproduction.truth import Member, Truth
 
 
-def predict(cell: Cell, training: dict[str, Any], truth: Truth, after_adam: bool = False) -> Array:
+def predict(cell: Cell, training: dict[str, Any], truth: Truth) -> Array:
     """The states at the test times, by the paper's protocol."""
-    weights = _weights(training, after_adam)
+    weights = _weights(training)
     if cell.task == "estimation":
         return LearnedPath.restore(training["path"])(truth.test_times, weights)
     return predict_from_observations(
@@ -28,7 +28,6 @@ def predict(cell: Cell, training: dict[str, Any], truth: Truth, after_adam: bool
 def score(cell: Cell, training: dict[str, Any], truth: Truth) -> Member:
     rollout, measures = (_of_field if cell.task == "discovery" else _of_path)(training, truth)
     measures |= {
-        "after_adam": truth.error(predict(cell, training, truth, after_adam=True)),
         "rollout": truth.error(rollout),
         "seconds": training["training_seconds"],
     }
@@ -56,9 +55,7 @@ def _of_path(training: dict[str, Any], truth: Truth) -> tuple[Array, dict[str, A
     }
 
 
-def _weights(training: dict[str, Any], after_adam: bool = False) -> Array:
-    if after_adam:
-        return training["weights_after_adam"].astype(float)
+def _weights(training: dict[str, Any]) -> Array:
     return training["weights"].astype(float) * (np.nan if training["stop"] == "diverged" else 1.0)
 
 

@@ -58,7 +58,6 @@ COLUMNS = {
     "observations": _numeric("Data", ".1e"),
     "free_rollout": _numeric(_stacked("Free", "rollout"), ".1e"),
     "median_member": _numeric(_stacked("Median", "member"), ".1e"),
-    "diverged": Column("Diverged", str),
     "true": _numeric("True", "g"),
     "paper_initial": _numeric(_stacked("Paper", "start"), ".3f"),
     "paper_estimate": _numeric(_stacked("Paper", "estimate"), ".3f"),
