@@ -10,7 +10,7 @@ LEVELS = [1e-12, 1e-5, 0.025, 0.3]
 @pytest.mark.parametrize("freedom", [1, 2, 3, 7, 38, 501, 99_999, 100_000])
 def test_tails_are_scipys(freedom):
     for level in LEVELS:
-        for df in (freedom, freedom * 0.7, np.inf):
+        for df in (freedom, freedom * 0.7, 1e308, np.inf):
             assert tails.student_limit(df, level) == pytest.approx(stats.t.isf(level, df), 1e-7)
         assert tails.normal_above(stats.norm.isf(level)) == pytest.approx(level, rel=1e-6, abs=0)
         x = stats.chi2.isf(level, freedom)

@@ -51,7 +51,7 @@ def test_studies_reach_their_reports_and_keep_their_members(tmp_path):
     data.touch()
     status, said = snakemake(folder, studies)
     assert status == 0, said
-    assert dict(stamps().items() & before.items()) == before and len(stamps()) == 3
+    assert dict(stamps().items() & before.items()) == before and len(stamps()) == len(before) + 1
     direct = dedl.estimate(folder / infusion["model"], data, ensemble=2).to_dict()
     assert json.loads((results / "infusion/result.json").read_text()) == direct
 

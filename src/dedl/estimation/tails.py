@@ -57,7 +57,7 @@ def student_limit(freedom: float, tail: float) -> float:
             (((3 * s + 19) * s + 17) * s - 15) / 384,
             ((((79 * s + 776) * s + 1482) * s - 1920) * s - 945) / 92160,
         )
-        return low * (1 + sum(term / freedom**power for power, term in enumerate(terms, 1)))
+        return low * (1 + sum(term * freedom**-power for power, term in enumerate(terms, 1)))
     high = 1e150
     while high > low * (1 + 1e-13):
         middle = math.sqrt(low * high)
