@@ -1,9 +1,10 @@
 """Refined discovery on 32 systems of ODEBench. For PySINDy, see odebench_pysindy.py.
 
-    python benchmarks/odebench.py [FOLDER] [--seed 0] [--protocol forecast|law] [--json FILE]
+    python benchmarks/odebench.py [FOLDER] [--seed 0] [--protocol forecast|law] [--own]
 
 FOLDER holds `odebench/systems.json`; the default is $DEDL_DATA. A trajectory is 150 even samples on
-[0, 10], times 1 + noise N(0, 1), and a method sees nothing else.
+[0, 10], times 1 + noise N(0, 1), and a method sees nothing else. `--own` takes our own
+systems instead, on which the method is developed.
 
 Forecast: the first trajectory at 5% noise. The field is solved from each true initial state, and
 scores where R^2 > 0.9 against the clean solution.
@@ -32,6 +33,7 @@ TIMES = np.linspace(0, 10, 150)
 FORECAST_NOISE, LAW_NOISE = 0.05, 0.01
 PASS, LAW_ERROR, BOX_POINTS = 0.9, 0.05, 2000
 NO_PARAMETERS = np.empty(0)
+OWN = Path(__file__).with_name("development_systems.json")
 
 
 @dataclass(frozen=True)
@@ -63,8 +65,8 @@ class System:
         return float(worst) if np.isfinite(worst) else np.inf
 
 
-def systems(folder, seed):
-    for system in json.loads((folder / "odebench" / "systems.json").read_text()):
+def systems(file, seed):
+    for system in json.loads(file.read_text()):
         model = Model(system["equations"])
         solutions = [
             solve(model, NO_PARAMETERS, 0.0, np.array(start, float), TIMES)
@@ -133,9 +135,11 @@ def arguments_of(description):
     parser.add_argument("--seed", type=int, default=0, help="of the noise")
     parser.add_argument("--protocol", choices=("forecast", "law"), help="default: both")
     parser.add_argument("--json", type=Path)
+    parser.add_argument("--own", action="store_true", help="our own systems, not ODEBench's")
     arguments = parser.parse_args()
-    if arguments.folder is None:
+    if arguments.folder is None and not arguments.own:
         parser.error("give the folder of the public data sets, or set DEDL_DATA")
+    arguments.file = OWN if arguments.own else arguments.folder / "odebench" / "systems.json"
     return arguments
 
 
@@ -144,7 +148,7 @@ def main():
     for protocol, run in {"forecast": forecast_protocol, "law": law_protocol}.items():
         if arguments.protocol in (None, protocol):
             results = record[protocol] = {}
-            for system in systems(arguments.folder, arguments.seed):
+            for system in systems(arguments.file, arguments.seed):
                 found = results[system.number] = run(system)
                 shown = [
                     f"{k} {np.round(np.array(v, float), 3)}"

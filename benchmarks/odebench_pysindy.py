@@ -70,7 +70,7 @@ def passes(protocol, system, field, equations):
 
 def main():
     arguments = odebench.arguments_of(__doc__)
-    systems = list(odebench.systems(arguments.folder, arguments.seed))
+    systems = list(odebench.systems(arguments.file, arguments.seed))
     protocols = {"forecast": (odebench.FORECAST_NOISE, 1), "law": (odebench.LAW_NOISE, 2)}
     warnings.simplefilter("ignore")
     for protocol, (form, windows) in product(protocols, FORMS.items()):

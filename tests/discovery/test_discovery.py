@@ -278,3 +278,33 @@ def test_a_real_pendulum_is_forecast(public_data):
     seen = seen[-150:]  # the whole record is the benchmark's
     outcome = discover([Series(("theta", "omega"), seen[:, 0], seen[:, 1:])])
     assert rollout_error(outcome, later[:251, 0], later[:251, 1:]) < 0.03
+
+
+def test_the_band_covers_a_term_that_the_data_were_too_mild_to_show():
+    def spring(t, x):
+        return [x[1], -x[0] - 0.2 * x[1] - 0.03 * x[0] ** 3]
+
+    times = np.linspace(0, 15, 100)
+    values = noisy(exact(spring, [0.5, 0], times), 0.05)
+    outcome = discover([Series(("x", "v"), times, values)])
+    assert "^3" not in outcome.details["equations"]["v"]
+
+    truth = exact(spring, [2.5, 0], times)[1:]
+
+    def covered(outcome):
+        band = forecast(outcome, times, initial=np.array([2.5, 0]))
+        return np.mean((band.lower[1:] <= truth) & (truth <= band.upper[1:]))
+
+    assert covered(replace(outcome, rivals=())) < 0.7 < 0.9 < covered(outcome)
+
+
+def test_a_patchwork_of_words_is_not_passed_off_as_a_law():
+    def saturating(t, x):
+        return [x[1], -np.tanh(3 * np.sin(1.5 * x[0]) + x[1]) - 0.3 * x[0]]
+
+    times = np.linspace(0, 12, 120)
+    starts = [[3, 0], [-1, 2.5]]
+    outcome = discover(
+        [Series(("x", "v"), times, noisy(exact(saturating, x, times), 0.002)) for x in starts]
+    )
+    assert any("mean nothing alone" in warning for warning in outcome.warnings)

@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 
+from dedl.discovery.laws.contest import FIRST_EFFORT
 from dedl.discovery.laws.curve import best_curve, blank_curve
 from dedl.discovery.laws.formula import Formula, Points, constants_of
 from dedl.discovery.laws.grammar import Grammar
 from dedl.discovery.laws.regression import Regression
-from dedl.discovery.laws.shapes import OF_ONE, OF_TWO
+from dedl.discovery.laws.shapes import OF_ONE, OF_TWO, RECIPROCAL
 from dedl.discovery.laws.target import Target
 from dedl.models.model import Model
 
@@ -61,6 +62,8 @@ def measured(text, z, noise=0.002):
         ("2*x - 3*x*y/(0.7 + x)", AMOUNTS),
         ("4/(1 + (y/1.8)^2.6) - 0.5*x", AMOUNTS),
         ("x/(1.2 + x)*y/(0.8 + y)", AMOUNTS),
+        ("2*x^2/(4 + x^2)/(1 + y/1.5) - 0.3*x", AMOUNTS),
+        ("sin(x)*(1 + 2*sin(y)^2)", MIXED),
         ("y - 0.9*x^1.35", AMOUNTS),
         ("x*log(y) + 3*exp(-0.8*x)", AMOUNTS),
         ("3*sin(y) - x*y*abs(y)", MIXED),
@@ -69,7 +72,11 @@ def measured(text, z, noise=0.002):
 def test_a_formula_is_found_that_holds_beyond_the_points(text, z):
     grammar = Grammar(z)
     with np.errstate(all="ignore"):
-        best = Regression(grammar, measured(text, z), grammar.price).search([], 700)[0].formula
+        best = (
+            Regression(grammar, measured(text, z), grammar.price)
+            .search([], FIRST_EFFORT)[0]
+            .formula
+        )
     wide = 1.8 * np.c_[z[:, 0], np.roll(z[:, 1], 23)]
     truth = by_the_model_language(text, wide)
     assert np.linalg.norm(best(Points(wide)) - truth) < 0.02 * np.linalg.norm(truth), best.text(
@@ -96,3 +103,12 @@ def test_a_target_is_the_likelihood_with_the_other_unknowns_fitted_again():
         costs.append(cost[0] - np.sum((target.operator @ values - target.wanted) ** 2))
         np.testing.assert_allclose(target.drift + target.response @ values, others)
     assert np.ptp(costs) < 1e-8
+
+
+def test_a_pole_may_lie_between_two_paths_but_not_on_one():
+    def offers_reciprocal(*paths):
+        return any(factor.shape is RECIPROCAL for factor in Grammar(*paths).factors)
+
+    above = AMOUNTS[:, :1]
+    assert offers_reciprocal(above, -above)
+    assert not offers_reciprocal(np.r_[above, -above])

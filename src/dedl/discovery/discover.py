@@ -12,15 +12,15 @@ from dedl.discovery.coverage import thinned
 from dedl.discovery.evidence import Fit
 from dedl.discovery.finish import FAIR_ROLLOUT, GOOD_ROLLOUT, finish, missed_by_rollout, retraced
 from dedl.discovery.formula import equations
-from dedl.discovery.laws.collocated import LawField, find_laws
+from dedl.discovery.laws.collocated import LawField, find_laws, with_corrections
 from dedl.discovery.laws.whole import outcome_of
 from dedl.discovery.network import Network
 from dedl.discovery.posterior import fitted_runs, pool
 from dedl.discovery.review import (
     UNEXPLAINED,
     fit_warnings,
+    law_warnings,
     outlier_warnings,
-    rivalry_warnings,
     rollout_warnings,
 )
 from dedl.discovery.search import IMPERFECT, LAWLESS, Search
@@ -75,7 +75,8 @@ def discover(
         if laws:
             rough = None
             best, scores = closest, [law.score for law in laws]
-            outcome = outcome_of(experiments, initial, [best, *laws[1:]], scores, rng)
+            corrected = with_corrections(best)
+            outcome = outcome_of(experiments, initial, [best, *laws[1:]], corrected, scores, rng)
         else:
             search.best = rough or closest
             fits = sorted([search.best, *search.rivals()], key=lambda fit: -fit.score)
@@ -83,7 +84,9 @@ def discover(
             best, outcome = fits[0], _network_outcome(experiments, initial, fits, rng)
         exhausted = search.exhausted and not outcome.functions
         warnings = fit_warnings(best, closest, rough is not None, exhausted)
-        warnings += outlier_warnings(best, experiments) + rivalry_warnings(outcome.functions)
+        warnings += outlier_warnings(best, experiments)
+        if laws:
+            warnings += law_warnings(outcome.functions, best.structure.at(best.point.theta))
         return _completed(outcome, experiments, best, rough is not None, warnings)
 
 

@@ -14,7 +14,7 @@ from dedl.discovery.laws.grammar import Grammar
 from dedl.discovery.laws.outset import first_curves
 from dedl.discovery.laws.solved import Solved, Solver, writing
 from dedl.discovery.laws.writing import DRAWS, Constants, constants, draw_counts, rivals_of
-from dedl.discovery.review import rivalry_warnings
+from dedl.discovery.review import law_warnings
 from dedl.errors import InputError, listed
 from dedl.estimation.estimate import begin_search, estimate
 from dedl.estimation.search import Attempt
@@ -110,7 +110,7 @@ def _outcome(solver: Solver, ranking: list[Solved], seed: int, report: Progress)
     warnings = [
         *_about_the_curves(functions),
         *_confounded(solver, best),
-        *rivalry_warnings(functions),
+        *law_warnings(functions, best.law),
     ]
     curves = {n for f, own in zip(best.law, named.names, strict=True) if f.flexible for n in own}
     shown = [i for i, name in enumerate(outcome.parameters) if name not in curves]

@@ -1,6 +1,6 @@
 """What the user should be told about a learned field."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,8 @@ import numpy as np
 from dedl.arrays import Array
 from dedl.data.series import Series
 from dedl.discovery.evidence import Fit
+from dedl.discovery.laws.formula import Formula, Law
+from dedl.discovery.laws.regression import is_polynomial
 from dedl.discovery.network import outside_box
 from dedl.discovery.noise import outliers
 from dedl.discovery.tuning import unexplained_motion
@@ -18,6 +20,7 @@ STRAYED = 0.5  # of a state's spread, between the rollout and the fitted states
 UNEXPLAINED = 0.2  # of a state's slope
 MOSTLY_NOISE = 0.7  # of a column's spread
 CLOSE_RIVAL = 1.6  # nats behind, which are odds of 5 to 1
+PATCHWORK = 11  # constants, and terms that are no monomial, in one formula
 MOST_LISTED = 5
 FEW_TIMES, FEW_SAMPLES_A_WEIGHT = 12, 4
 
@@ -95,18 +98,29 @@ def fit_warnings(best: Fit, closest: Fit, rough: bool, exhausted: bool) -> list[
     return warnings
 
 
-def rivalry_warnings(functions: Sequence[Learned]) -> list[str]:
+def law_warnings(functions: Sequence[Learned], law: Law) -> Iterator[str]:
+    patched = [f.name for f, formula in zip(functions, law, strict=True) if _is_patchwork(formula)]
+    if patched:
+        yield (
+            f"The formula of {listed(patched)} is long, as when the true law is not in the "
+            "grammar. It may hold only where the data lie, and its terms may mean nothing alone."
+        )
     undecided = [
         function.name
         for function in functions
         if any(rival.evidence > -CLOSE_RIVAL for rival in function.rivals[1:])
     ]
-    if not undecided:
-        return []
-    return [
-        f"The data do not decide the form of {listed(undecided)}: other formulas fit about as "
-        "well, and share the band. An experiment that reaches other values would tell them apart."
-    ]
+    if undecided:
+        yield (
+            f"The data do not decide the form of {listed(undecided)}: other formulas fit about as "
+            "well, and share the band. An experiment that reaches other values would tell them "
+            "apart."
+        )
+
+
+def _is_patchwork(formula: Formula) -> bool:
+    worded = sum(not is_polynomial([term]) for term in formula.terms)
+    return not formula.flexible and worded > 1 and worded + len(formula.theta) >= PATCHWORK
 
 
 def outlier_warnings(best: Fit, experiments: Sequence[Series]) -> list[str]:

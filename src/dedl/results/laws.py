@@ -36,8 +36,9 @@ def law_blocks(outcome: Outcome) -> list[list[str]]:
         if not (function.call or any(each.evidence > DECIDED for each in function.rivals[1:])):
             continue
         shown = [r for i, r in enumerate(function.rivals) if i < MOST_SHOWN or r.formula is None]
+        curve = "a smooth curve" if function.call else "the first, plus a smooth curve"
         rows = [
-            [f"{rival.evidence:.1f}", f"{rival.share:.0%}", rival.formula or "a smooth curve"]
+            [f"{rival.evidence:.1f}", f"{rival.share:.0%}", rival.formula or curve]
             for rival in shown
         ]
         header = ["log evidence", "share of band", f"forms of {function.name}"]

@@ -11,7 +11,8 @@ from scipy.linalg import qr
 
 from dedl.arrays import Array
 from dedl.discovery.evidence import DAMPING, Fit, fit
-from dedl.discovery.laws.contest import Contest, Prior
+from dedl.discovery.laws.contest import CURVE_PRICE, Contest, Prior
+from dedl.discovery.laws.curve import blank_curve, opened
 from dedl.discovery.laws.formula import Law, Points, places, product
 from dedl.discovery.laws.grammar import Grammar
 from dedl.discovery.laws.regression import Draft
@@ -22,6 +23,7 @@ from dedl.solvers.collocation.elimination import NormalEquations
 from dedl.solvers.collocation.problem import Differentiable, Point
 
 SAMPLED_TERMS, MOST_PROBES, POINTS = 240, 90, 160
+CORRECTION, MOST_BENDS = 0.15, 16  # its size beside the slope's; the bends of all the equations
 EASED = 0.03  # slack, as a share of the noise, that forgives the other equations their faults
 
 
@@ -195,7 +197,7 @@ def _probes(grammar: Grammar, z: Array) -> tuple[Array, Array]:
 
 def find_laws(network: Fit[Structure], progress: Callable[[float], None]) -> list[Fit[LawField]]:
     """Laws in the order of their evidence, setting out from a fitted network on all the states."""
-    grammar, count = Grammar(np.vstack(visited(network))), network.structure.rank
+    grammar, count = Grammar(*visited(network)), network.structure.rank
     prior = Prior([grammar] * count, range(count))
     judge = Collocation(prior)
     contest = Contest(judge, prior, progress)
@@ -221,6 +223,23 @@ def find_laws(network: Fit[Structure], progress: Callable[[float], None]) -> lis
     else:
         contest.trials = {None: best}
     return [trial.fit for trial in contest.ranking(best)]
+
+
+def with_corrections(best: Fit[LawField]) -> Fit[LawField] | None:
+    """The law plus a smooth curve in each equation, which stands for all laws that were not tried.
+
+    Where the data lie they hold the curves near zero. Elsewhere nothing does.
+    """
+    field, z = best.structure, np.vstack(visited(best))
+    sizes = CORRECTION * _units(field.vocabulary) * field.vocabulary.data.speeds
+    bends = 8, max(2, MOST_BENDS // field.rank)
+    law = tuple(
+        opened(formula, blank_curve(z, size, bends))
+        for formula, size in zip(field.at(best.point.theta), sizes, strict=True)
+    )
+    start = Point(np.concatenate([formula.theta for formula in law]), best.point.states)
+    found = fit(LawField(field.vocabulary, law, field.price + CURVE_PRICE), best.problem, start)
+    return found if np.isfinite(found.score) else None
 
 
 def _retuned(current: Fit[LawField]) -> Fit[LawField]:

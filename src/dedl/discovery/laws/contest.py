@@ -12,14 +12,14 @@ from dedl.discovery.laws.regression import Draft, Regression, is_polynomial
 from dedl.discovery.laws.target import Target
 
 ROUNDS, FITS_A_TURN = 4, 4
-FIRST_EFFORT, LATER_EFFORT, BRIEF_EFFORT = 700.0, 300.0, 90.0
+FIRST_EFFORT, LATER_EFFORT, BRIEF_EFFORT = 2000.0, 800.0, 90.0
 GAIN = 0.3  # nats by which a law must beat the current one
-CURVE_PRICE = 12.0  # about that of a formula of three terms
+CURVE_PRICE = 13.5  # about that of a formula of three terms
 # The prices are a rough guess at what laws are likely, and the true law may be one that was not
 # tried. So rivals count as if the evidence against them were this many times weaker.
 CAUTION = 2.0
 RIVALRY = 9.0  # nats behind the best, within which a law shares in the band
-MOST_RIVALS = 10
+MOST_RIVALS, FEWEST_RIVALS = 12, 4  # of all the functions, and of each
 
 
 class Trial(Protocol):
@@ -124,14 +124,12 @@ class Contest(Generic[T]):
 
     def ranking(self, best: T) -> list[T]:
         """The best law and its rivals, in order."""
-        waiting = [
-            (behind, index, formula)
-            for index, (_, ranked) in self._proposed.items()
-            for place, (behind, formula) in enumerate(ranked)
-            if behind < RIVALRY or place < 3
-        ]
-        for _, index, formula in sorted(waiting, key=lambda w: w[0])[: MOST_RIVALS + len(best.law)]:
-            self._trial(best, index, formula, None)
+        each = max(FEWEST_RIVALS, MOST_RIVALS // len(best.law))
+        for index, (_, ranked) in self._proposed.items():
+            near = [f for i, (behind, f) in enumerate(ranked) if behind < RIVALRY or i < 3]
+            plain = [formula for formula in near if is_polynomial(formula.terms)]
+            for formula in [*near[: each + 1], *plain[:2]]:
+                self._trial(best, index, formula, None)
         trials = sorted(self.trials.values(), key=lambda trial: -trial.score)
         return [trial for trial in trials if np.isfinite(trial.score)]
 

@@ -27,11 +27,12 @@ def plane(d: int) -> list[Term]:
     return [(), *((factor,) for factor in plain), *([tuple(plain)] if d == 2 else [])]
 
 
-def blank_curve(z: Array, size: float, fine: bool = False) -> Formula:
+def blank_curve(z: Array, size: float, bends: tuple[int, int] = (10, 20)) -> Formula:
     """For the points z (M, d), with coefficients of zero and prior changes of about `size`.
 
     A bend is a rounded cone, so far from the data the curve goes on straight. With one variable,
-    independent coefficients make it a smoothing spline.
+    independent coefficients make it a smoothing spline. There are so many `bends` for one
+    variable, and for several.
     """
     spans, d = np.ptp(z, axis=0), z.shape[1]
     varying = np.flatnonzero(spans > 1e-9 * np.abs(z).max(axis=0))
@@ -47,15 +48,23 @@ def blank_curve(z: Array, size: float, fine: bool = False) -> Formula:
         u = np.sort(z[:, varying[0]])
         # Half by value and half by where the data lie.
         share = (np.linspace(0, 1, len(u)) + (u - u[0]) / (u[-1] - u[0])) / 2
-        knots = np.interp(np.linspace(0, 1, 18 if fine else 10), share, u)
+        knots = np.interp(np.linspace(0, 1, bends[0]), share, u)
         centres, widths = knots[:, None], np.maximum(np.gradient(knots), np.ptp(u) / 1e3)[:, None]
     elif len(varying):
-        centres = z[spread_out(z, 32 if fine else 20)][:, varying]
+        centres = z[spread_out(z, bends[1])][:, varying]
         widths = np.tile(0.3 * spans[varying], (len(centres), 1))
     for centre, width in zip(centres, widths, strict=True) if len(varying) else ():
         terms.append((_bend(len(terms), varying, centre, width),))
         sizes.append(size * np.mean(width / spans[varying]) / SPREAD)
     return Formula(tuple(terms), np.array(sizes), np.zeros(len(terms)), flexible=True)
+
+
+def opened(formula: Formula, curve: Formula) -> Formula:
+    """The formula as it is, with its own prior, plus a blank curve."""
+    count, widening = len(formula.terms), formula.spread / SPREAD
+    theta = np.r_[formula.theta[:count] / widening, curve.theta, formula.theta[count:]]
+    sizes = np.r_[formula.sizes * widening, curve.sizes]
+    return Formula(formula.terms + curve.terms, sizes, theta, flexible=True)
 
 
 def _bend(number: int, varying: Array, centre: Array, width: Array) -> Factor:

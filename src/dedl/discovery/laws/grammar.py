@@ -1,6 +1,6 @@
 """The terms on offer for a function of some variables, and what each costs before any data."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations, combinations_with_replacement, permutations
@@ -16,9 +16,11 @@ from dedl.discovery.laws.shapes import PLAIN, Shape
 
 FAR_FROM_ZERO = 10.0  # spreads, beyond which a variable's zero says nothing about its effect
 MOST_STARTS = 3500  # in the dictionary; the dearer terms are reached by moves alone
+MOST_JOINT_STARTS = 2000
 MOST_MONOMIALS, MOST_CONSTANTS, MOST_FACTORS = 130, 4, 6
 FOREIGN = 0.7  # a rate depends on its own state more often than on any other
-AMOUNT = 2.5  # the price of taking for an angle what is never negative
+AMOUNT = 2.5  # the price of taking for an angle what is never negative, and makes no whole turn
+WORD = 1.5  # the price of any word, beyond its own: most terms of most laws are monomials
 REPEATED = 1.5  # the price of a term that another function has already
 PAIRED = (shapes.SINE, shapes.COSINE, shapes.ABSOLUTE, shapes.ROOT)  # also take a difference
 
@@ -32,10 +34,11 @@ class Entry:
 
 
 class Grammar:
-    """For variables that took the values z (M, d), in the order of time."""
+    """For variables that took the values (M, d) of each of `paths`, in the order of time."""
 
-    def __init__(self, z: Array) -> None:
-        self.z, self.factors = z, list[Factor]()
+    def __init__(self, *paths: Array) -> None:
+        self.paths, self.factors = paths, list[Factor]()
+        self.z = z = np.vstack(paths)
         spread = z.std(axis=0)
         self.varying = np.flatnonzero(spread > 1e-9 * np.abs(z).max(axis=0)).tolist()
         self._prices: dict[Term, float] = {}
@@ -47,7 +50,7 @@ class Grammar:
                 self._offer(shape, choice, argument)
             if z[:, i].min() > -0.02 and 0.3 < z[:, i].max() < 1.02:  # a share of a whole
                 rest = Argument((), (i,), 1.0)
-                self._add(PLAIN, 2.5, rest)
+                self._add(PLAIN, WORD + 2.5, rest)
                 self._offer(shapes.POWER, choice + 1, rest)
         for i, j in combinations(self.varying, 2):
             for shape in PAIRED:
@@ -66,11 +69,14 @@ class Grammar:
         return Argument((i,), (), -origin if abs(mean) > spreads * spread else 0.0)
 
     def _offer(self, shape: Shape, price: float, *arguments: Argument) -> None:
+        if any(np.ptp(shape.branch(arguments[0](path))) for path in self.paths):
+            return  # no solution crosses a pole, though two may lie on either side of one
         if all(np.ptp(u) > 0 and shape.suits(u) for u in (each(self.z) for each in arguments)):
             used = self.z[:, [*arguments[0].added, *arguments[0].subtracted]]
-            if shape in shapes.OF_ANGLES and used.min() > -0.02 * used.max():
+            turns = np.ptp(used, axis=0).min() > 2 * np.pi
+            if shape in shapes.OF_ANGLES and used.min() > -0.02 * used.max() and not turns:
                 price += AMOUNT
-            self._add(shape, shape.price + price, *arguments)
+            self._add(shape, WORD + shape.price + price, *arguments)
 
     def _add(self, shape: Shape, price: float, *arguments: Argument) -> Factor:
         constants = shape.constants(*(argument(self.z) for argument in arguments))
@@ -113,7 +119,7 @@ class Grammar:
 
     @cached_property
     def dictionary(self) -> list[Entry]:
-        """The cheapest terms: monomials, each word times a monomial, and pairs of plain words."""
+        """The cheapest terms: monomials, each word times a monomial, and pairs of words."""
         words = [factor for factor in self.factors if factor not in self.plain]
         few = len(self.varying) <= 3
         terms = [product(word, *m) for word in words for m in self.monomials(3 if few else 2)]
@@ -121,14 +127,26 @@ class Grammar:
         pairs = combinations_with_replacement(bare, 2) if len(bare) < 60 else ()
         terms += [product(*pair, *m) for pair in pairs for m in self.monomials(1)]
         polynomial = sorted(self.monomials(5 if few else 3), key=self.price)[:MOST_MONOMIALS]
-        entries, count = [Entry(term, np.empty((1, 0))) for term in polynomial], 0
+        return [
+            *(Entry(term, np.empty((1, 0))) for term in polynomial),
+            *self._cheapest(terms, MOST_STARTS),
+            *self._cheapest(self._joint_responses(words), MOST_JOINT_STARTS, coarse=True),
+        ]
+
+    def _joint_responses(self, words: list[Factor]) -> Iterator[Term]:
+        """A response to one variable times one to another, as with two substrates."""
+        simple = [w for w in words if len(w.constants) == len(w.variables) == 1]
+        for pair in combinations(simple, 2):
+            if pair[0].variables != pair[1].variables:
+                yield from (product(*pair, *m) for m in self.monomials(1))
+
+    def _cheapest(self, terms: Iterable[Term], most: int, coarse: bool = False) -> Iterator[Entry]:
         for term in sorted(terms, key=lambda t: self.price(t) + 1.5 * len(constants_of(t))):
-            if count > MOST_STARTS:
+            if most < 0:
                 break
             if self.allows(term):
-                entries.append(Entry(term, starts_of(term)))
-                count += len(entries[-1].starts)
-        return entries
+                yield (entry := Entry(term, starts_of(term, coarse)))
+                most -= len(entry.starts)
 
     def sample(self, z: Array, count: int) -> Array:
         """(count, M) or fewer: terms at z that between them span most of the dictionary."""
@@ -145,6 +163,6 @@ class Grammar:
         return table[usable] / sizes[usable, None]
 
 
-def starts_of(term: Term) -> Array:
-    grids = [constant.grid for constant in constants_of(term)]
+def starts_of(term: Term, coarse: bool = False) -> Array:
+    grids = [constant.grid[coarse :: 1 + coarse] for constant in constants_of(term)]
     return np.array(list(every(*grids))) if grids else np.empty((1, 0))

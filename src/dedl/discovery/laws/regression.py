@@ -9,8 +9,8 @@ import numpy as np
 from scipy.linalg.lapack import dgeqrf, dorgqr, dtrtrs
 
 from dedl.arrays import Array
-from dedl.discovery.laws.formula import SPREAD, Formula, Points, Term, constants_of, product
-from dedl.discovery.laws.grammar import Entry, Grammar, starts_of
+from dedl.discovery.laws.formula import SPREAD, Formula, Points, Term, product
+from dedl.discovery.laws.grammar import WORD, Entry, Grammar, starts_of
 from dedl.discovery.laws.shapes import PLAIN
 from dedl.discovery.laws.target import Target
 
@@ -69,9 +69,9 @@ class _Shelf:
             rows = rows[:, [0, *(i + 1 for i in moving)]].swapaxes(0, 1)
             sizes[first:end] = np.einsum("ij,ij->i", rows[0], rows[0])
             self.columns[: len(rows), first:end] = rows @ target.operator.T
-            constants = constants_of(entry.term)
             for place, i in enumerate(moving):
-                self.reach[place, first:end] = 0.6 * (constants[i].grid[1] - constants[i].grid[0])
+                grid = np.unique(entry.starts[:, i])
+                self.reach[place, first:end] = 0.6 * (grid[1] - grid[0])
             self.moving.append(moving)
         self.columns *= (target.size * np.sqrt(len(target.z) / sizes))[:, None]
         self.columns[:, ~np.isfinite(self.columns).all(axis=(0, 2))] = 0
@@ -248,7 +248,7 @@ class Regression:
         return proposals
 
     def _multiples(self, leader: Candidate, term: Term, inner: Array) -> _Shelf | None:
-        """The dictionary has no term with two words that hold constants."""
+        """The dictionary has few terms with two words, and none with three."""
         alike = [c for (length, _), beam in self._beams.items() for c in beam[:1]]
         if (
             is_polynomial([term])
@@ -259,19 +259,21 @@ class Regression:
         self._multiplied.add((term, len(leader.draft)))
         entries = []
         for factor in self.grammar.factors:
-            if len(factor.constants) > 1 and factor.price > 4.5:
+            if len(factor.constants) > 1 and factor.price > WORD + 4.5:
                 continue
-            # A word that begins like its argument, as u/(K + u) does, may take that one's place.
-            own = [f for f in term if f.shape is PLAIN and f.arguments == factor.arguments]
-            stem = list(term)
-            if own and factor.constants and factor.shape.above.startswith("{u}"):
-                stem.remove(own[0])
-            longer = product(*stem, factor)
-            if self._may_pay(self.price(longer), 2) and self.grammar.allows(longer):
-                starts = starts_of((factor,))
-                before = sum(len(f.constants) for f in term if f.number <= factor.number)
-                held = np.tile(inner, (len(starts), 1))
-                entries.append(Entry(longer, np.c_[held[:, :before], starts, held[:, before:]]))
+            # A word may also take the place of its argument, as sin(u) does that of u.
+            own = [
+                i
+                for i, f in enumerate(term)
+                if f.shape is PLAIN and f.arguments == factor.arguments
+            ]
+            for stem in [term, *(term[:i] + term[i + 1 :] for i in own[:1])]:
+                longer = product(*stem, factor)
+                if self._may_pay(self.price(longer), 2) and self.grammar.allows(longer):
+                    starts = starts_of((factor,))
+                    before = sum(len(f.constants) for f in term if f.number <= factor.number)
+                    held = np.tile(inner, (len(starts), 1))
+                    entries.append(Entry(longer, np.c_[held[:, :before], starts, held[:, before:]]))
         self.effort += len(entries) / 6
         return _Shelf(self, entries) if entries else None
 

@@ -90,16 +90,8 @@ def _signed(u: Array) -> bool:
     return bool(min(-u.min(), u.max()) > 0.02 * np.ptp(u))
 
 
-def _never_zero(u: Array) -> bool:
-    return bool(u.min() > 0 or u.max() < 0)
-
-
 def _radians(u: Array) -> bool:
     return bool(np.ptp(u) > 0.2 and np.abs(np.diff(u)).mean() < 1.5)
-
-
-def _between_poles(first: float) -> Callable[[Array], bool]:
-    return lambda u: _radians(u) and not np.ptp(np.floor((u - first) / np.pi))
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +107,7 @@ class Shape:
     absorbs: bool = False  # times its own argument, it is another word or itself
     scaled: float = 1.5  # otherwise, the further price of each such factor
     shifts: bool = False  # moving its argument's zero changes only its constants
+    branch: Callable[[Array], Array] = np.zeros_like  # another number past each pole
 
 
 def _hill(u: Array, half: Array, n: Array | int) -> Array:
@@ -135,7 +128,8 @@ def _whole_hill(n: int) -> tuple[Shape, Shape]:
 
 # fmt: off
 PLAIN = Shape("{u}", "", lambda u: u, 0.0)
-RECIPROCAL = Shape("", "{u}", lambda u: 1 / u, 3.0, _never_zero, absorbs=True)
+RECIPROCAL = Shape("", "{u}", lambda u: 1 / u, 3.0, lambda u: bool(u.all()), absorbs=True,
+                   branch=np.sign)
 ROOT = Shape("sqrt({u})", "", lambda u: np.sqrt(_plus(u)), 3.5, _not_negative)
 SINE = Shape("sin({u})", "", np.sin, 3.0, _radians, scaled=3.0)
 COSINE = Shape("cos({u})", "", np.cos, 3.2, _radians, scaled=3.0)
@@ -146,8 +140,10 @@ POWER = Shape(
 )
 OF_ANGLES = (
     SINE, COSINE,
-    Shape("tan({u})", "", np.tan, 4.5, _between_poles(np.pi / 2), scaled=3.0),
-    Shape("", "tan({u})", lambda u: 1 / np.tan(u), 4.5, _between_poles(0), scaled=3.0),
+    Shape("tan({u})", "", np.tan, 4.5, _radians, scaled=3.0,
+          branch=lambda u: np.round(u / np.pi)),
+    Shape("", "tan({u})", lambda u: 1 / np.tan(u), 4.5, _radians, scaled=3.0,
+          branch=lambda u: np.floor(u / np.pi)),
 )
 OF_ONE = (
     RECIPROCAL, ROOT, ABSOLUTE, POWER, *OF_ANGLES,
@@ -194,6 +190,8 @@ OF_ONE = (
           constants=lambda u: (_place(u, 10),)),
     Shape("max({0} - {u}, 0)", "", lambda u, c: np.maximum(c - u, 0), 5.5,
           constants=lambda u: (_place(u, 10),)),
+    Shape("min(max({u}, -{0}), {0})", "", lambda u, c: np.clip(u, -c, c), 5.5, _signed,
+          lambda u: (_between("c", 0.1 * _size(u), 0.9 * _size(u), 8),)),
     Shape("exp(-({0}*({u} - {1}))^2)", "", lambda u, a, c: np.exp(-((a * (u - c)) ** 2)), 6.0,
           constants=lambda u: (_rate(u, 2, 8, 3), _place(u, 7))),
     # Waves, where the argument is not in radians

@@ -21,6 +21,7 @@ from dedl.solvers.descent.landscape import Descender, Landscape, Optimum
 from dedl.solvers.solution import Solution, at_times
 
 POINTS = 120
+PROBED_BENDS = 18, 32
 ENOUGH = 0.01  # a gain in log evidence too small to go on for
 HOPE = 60.0  # log-likelihood behind the present law, beyond which a slow descent is given up
 
@@ -225,7 +226,7 @@ class Solver:
         law, curves = list(near.law), {}
         for i in indices:
             own = law[i]
-            curves[i] = curve = blank_curve(near.visited[i], self.size(near, i), fine=True)
+            curves[i] = curve = blank_curve(near.visited[i], self.size(near, i), PROBED_BENDS)
             theta = np.insert(own.theta, len(own.terms), curve.theta)
             law[i] = Formula(own.terms + curve.terms, np.r_[own.sizes, curve.sizes], theta, True)
         setting = self.setting(tuple(law))

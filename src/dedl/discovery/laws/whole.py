@@ -10,25 +10,31 @@ from dedl.data.series import Series
 from dedl.discovery.evidence import Fit
 from dedl.discovery.laws.collocated import LawField, visited
 from dedl.discovery.laws.formula import Formula, Points
-from dedl.discovery.laws.writing import constants, draw_counts, rivals_of
+from dedl.discovery.laws.writing import DRAWS, constants, draw_counts, rivals_of
 from dedl.discovery.posterior import MATCHED_POINTS, fitted_runs
 from dedl.models.model import Model
 from dedl.models.renamed import Renamed, usable_names
 from dedl.problems.outcome import Learned, Outcome
 
 SHORTENINGS = (1, 0.6, 0.3, 0.1, 0)
-MOST_LAWS = 12
+MOST_LAWS = 20
+CORRECTED_DRAWS = 40
 
 
 def outcome_of(
     experiments: Sequence[Series],
     initial: Array | None,
     fits: Sequence[Fit[LawField]],
+    corrected: Fit[LawField] | None,
     scores: Sequence[float],
     rng: np.random.Generator,
 ) -> Outcome:
     """`fits` are in the order of their `scores`. The caller adds what the data say of the best."""
-    counts = draw_counts(scores, MOST_LAWS)
+    spared = CORRECTED_DRAWS if corrected else 0
+    counts = draw_counts(scores, MOST_LAWS, DRAWS - spared)
+    if corrected:
+        counts += [0] * (len(fits) - len(counts)) + [spared]
+        fits, scores = [*fits, corrected], [*scores, scores[0] + corrected.score - fits[0].score]
     best, *rivals = (
         _outcome(experiments, initial, fit, count, rng)
         for fit, count in zip(fits, counts, strict=False)

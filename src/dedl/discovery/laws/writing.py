@@ -62,10 +62,10 @@ def _ranges(formula: Formula, errors: Array) -> list[Range]:
     return ranges
 
 
-def draw_counts(scores: Sequence[float], most: int) -> list[int]:
+def draw_counts(scores: Sequence[float], most: int, total: int = DRAWS) -> list[int]:
     """How many of the band's draws each of the leading laws gets. The first has some."""
     kept = [score for score in scores[:most] if score >= scores[0] - RIVALRY]
-    edges = np.round(DRAWS * np.cumsum(shares(kept)))
+    edges = np.round(total * np.cumsum(shares(kept)))
     return np.diff(edges, prepend=0).astype(int).tolist()
 
 
