@@ -31,10 +31,8 @@ class Descents:
 
     def __init__(self, landscape: Landscape) -> None:
         self.landscape, problem = landscape, landscape.problem
-        self._signal, self._by_size = (
-            np.abs(problem.measurements.value),
-            np.ones(len(problem.unit), bool),
-        )
+        self._signal = np.abs(problem.measurements.value)
+        self._by_size = np.ones(len(problem.unit), bool)
         for column in problem.columns:
             kind = KINDS[column.noise.kind]
             if kind.logarithmic:
@@ -53,16 +51,13 @@ class Descents:
     def tolerance(self, descender: Descender, error: float) -> float:
         """The solver's, for about this `error` in log-likelihood."""
         strength = self._strength(descender)
-        return (
-            min(max(error / strength, 1e-12), CLOSE.tolerance) if strength > 0 else CLOSE.tolerance
-        )
+        return min(max(error / strength if strength > 0 else 1, 1e-12), CLOSE.tolerance)
 
     def is_chaotic(self, descender: Descender, found: Optimum) -> bool:
         """Whether the solution magnifies a change so much that no descent can find its way."""
         firmest = found.firmness[self.landscape.searched].max(initial=0.0)
-        if firmest < 1e12 or min(found.steps, len(self._signal)) < LONG * len(
-            self.landscape.plan.runs
-        ):
+        runs = len(self.landscape.plan.runs)
+        if firmest < 1e12 or min(found.steps, len(self._signal)) < LONG * runs:
             return False
         memory = descender.memory
         ratios = np.where(self._by_size, memory.means / memory.sizes, 0.0)
@@ -75,9 +70,11 @@ class Descents:
         """Shares of the time, of which the first holds just enough values to fit."""
         problem = self.landscape.problem
         run = problem.measurements.run
-        elapsed = np.nan_to_num(problem.times - np.array(problem.starts)[run], posinf=0.0)
-        spans = np.maximum.reduceat(elapsed, np.searchsorted(run, np.unique(run)))
-        shares = elapsed / np.maximum(spans, 1e-300)[np.searchsorted(np.unique(run), run)]
+        elapsed = problem.times - np.array(problem.starts)[run]
+        elapsed[elapsed == np.inf] = 0.0
+        spans = np.full(len(problem.starts), 1e-300)
+        np.maximum.at(spans, run, elapsed)
+        shares = elapsed / spans[run]
         least = 8 + 3 * len(self.landscape.searched)
         if least >= len(shares):
             return []

@@ -1,6 +1,7 @@
 """Plausible values of the unknowns, whose solutions give the band."""
 
 from dataclasses import replace
+from statistics import median
 
 import numpy as np
 
@@ -54,7 +55,7 @@ def _from_student(
     unidentifiable unknowns are held still here.
     """
     problem = fitted.problem
-    moving = np.isin(np.arange(len(found.values)), problem.reported)
+    moving = problem.is_reported.copy()
     for index in np.flatnonzero(found.unidentifiable & moving):
         covariance, singular = inverse(found.information[np.ix_(moving, moving)])
         own = np.count_nonzero(moving[:index])
@@ -69,7 +70,7 @@ def _from_student(
     lower, upper = problem.coordinates.lower, problem.coordinates.upper
     room = np.minimum(found.values - lower, upper - found.values)
     count = DRAWS * (1 if np.all((room > 5 * found.stderr)[moving]) else 8)
-    freedom = min(np.median(found.freedom[moving]), 1e9) if moving.any() else 1
+    freedom = min(median(found.freedom[moving].tolist()), 1e9) if moving.any() else 1
     steps = np.zeros((count, len(moving)))
     steps[:, moving] = rng.standard_normal((count, len(root))) @ root.T
     drawn = found.values + steps / np.sqrt(rng.chisquare(freedom, (count, 1)) / freedom)

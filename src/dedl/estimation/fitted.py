@@ -98,7 +98,7 @@ def polish(descents: Descents, descender: Descender, rough: Optimum) -> Fitted |
             deviations(problem, means, sizes), 1e-6 * np.abs(problem.measurements.value)
         )
         gaps = np.where(independent == means, 0, (independent - means) / scatter)
-        gap = float(np.nan_to_num(np.sqrt(gaps @ gaps), nan=np.inf, posinf=np.inf))
+        gap = float(np.fmin(np.sqrt(gaps @ gaps), np.inf))  # infinite in place of NaN
         hold = _holder(
             descender,
             optimum,

@@ -13,9 +13,7 @@ from dedl.problems.outcome import Progress
 from dedl.problems.problem import Problem
 from dedl.solvers.descent.landscape import Landscape
 
-DENSE = (
-    40  # values of some state in each experiment, from which collocation has something to follow
-)
+DENSE = 40  # values of some state in each experiment, which give collocation something to follow
 HOPELESS = 24  # starts without any solution, after which there is taken to be none
 
 
@@ -30,8 +28,6 @@ def find_best(search: Search, count: int | None, scheme: str | None, progress: P
     """Make `count` starts in all, or else as many as it takes to trust the best optimum."""
     best: Best | None = None
     polished, may_collocate = np.inf, _suits_collocation(search.landscape)
-    experiments = search.landscape.problem.experiments
-    dense = all(np.isfinite(series.values).sum(axis=0).max() >= DENSE for series in experiments)
     while True:
         tried = len(search.attempts)
         if count is None or tried < count:
@@ -47,7 +43,7 @@ def find_best(search: Search, count: int | None, scheme: str | None, progress: P
             best = _judged(search, polish(search.descents, search.descender, search.best)) or best
         last_resort = best is None and (finished or len(search.attempts) >= HOPELESS)
         doubtful = not (best and best.fitted.converged and best.residuals.is_fair)
-        if may_collocate and (last_resort or (dense and doubtful)):
+        if may_collocate and (last_resort or (doubtful and _is_dense(search.landscape.problem))):
             may_collocate = False
             progress("following the data by collocation", 0.3)
             if tracked := _collocate(search, count, scheme):
@@ -76,6 +72,10 @@ def _judged(search: Search, fitted: Fitted | None) -> Best | None:
         return None
     residuals = Residuals(fitted)
     return Best(fitted, residuals, Evidence.of(search, fitted, residuals))
+
+
+def _is_dense(problem: Problem) -> bool:
+    return all(np.isfinite(s.values).sum(axis=0).max() >= DENSE for s in problem.experiments)
 
 
 def _suits_collocation(landscape: Landscape) -> bool:

@@ -1,7 +1,8 @@
 """What the residuals say about the model and its noise."""
 
+import math
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -16,11 +17,16 @@ FALSE_ALARMS = 2e-3  # the chance that independent noise is taken for a pattern,
 RARE = 1e-4  # and that it sets off any other warning
 
 
+@lru_cache(maxsize=4)
+def _half_steps(n: int) -> Array:
+    return np.exp(-0.5j * np.pi / n * np.arange(n))
+
+
 def _cosine_energies(run: Array) -> Array:
     """A long run loses its last few values, for a length that is quick to transform."""
     unit = 1 << max(len(run).bit_length() - 5, 0) if len(run) > 200 else 1
     n = len(run) // unit * unit
-    spectrum = np.fft.rfft(run[:n], 2 * n)[:n] * np.exp(-0.5j * np.pi / n * np.arange(n))
+    spectrum = np.fft.rfft(run[:n], 2 * n)[:n] * _half_steps(n)
     energies = spectrum.real**2 * 2 / n
     energies[0] /= 2
     return energies
@@ -40,14 +46,14 @@ def pattern_chance(runs: list[Array]) -> float:
         frequency = np.concatenate([np.arange(len(run)) / len(run) for run in runs])
         energy = energy[np.argsort(frequency, kind="stable")]
     shares = np.cumsum(energy) / energy.sum()
-    k = np.unique(np.maximum(n * 0.6 ** np.arange(1, np.log(n) / 0.5), 1).astype(int))
-    # A share within a deviation and a half of its mean is no evidence, and need not be worked out.
-    tried, expected = len(k), k / n
-    k = k[shares[k - 1] > expected + 1.5 * np.sqrt(expected * (1 - expected) / (n / 2 + 1))]
-    if not len(k):
-        return 1.0
-    chances = [beta_below((n - i) / 2, i / 2, 1 - float(shares[i - 1])) for i in k.tolist()]
-    return min(1.0, tried * min(chances))
+    counts = {max(int(n * 0.6**i), 1) for i in range(1, math.ceil(2 * math.log(n)))}
+    chance = 1.0
+    for k in counts:
+        share, expected = float(shares[k - 1]), k / n
+        # A share within a deviation and a half of its mean is no evidence.
+        if share > expected + 1.5 * math.sqrt(expected * (1 - expected) / (n / 2 + 1)):
+            chance = min(chance, len(counts) * beta_below((n - k) / 2, k / 2, 1 - share))
+    return chance
 
 
 class Residuals:
@@ -57,21 +63,24 @@ class Residuals:
         self._errors = measured.value - fitted.means
         # The rows of each column whose residuals exceed the error of the solution.
         self._rows: dict[Column, Array] = {}
+        self._unexplained: dict[Column, float] = {}  # their mean square, over the column's variance
         for column in self.problem.columns:
             rows = column.members[measured.side[column.members] == 0]
             errors = self._errors[rows]
-            if errors @ errors > len(rows) * (30 * LEAST_NOISE * (column.size or 1.0)) ** 2:
+            squares = errors @ errors
+            if squares > len(rows) * (30 * LEAST_NOISE * (column.size or 1.0)) ** 2:
                 self._rows[column] = rows
+                self._unexplained[column] = squares / len(rows) / column.spread**2
 
     @cached_property
     def patterned(self) -> list[str]:
         """The columns whose residuals are systematic, or far larger than the data's own scatter."""
         names, run = [], self.problem.measurements.run
         for column, rows in self._rows.items():
-            runs = np.split(self.fitted.residuals[rows], np.flatnonzero(np.diff(run[rows])) + 1)
-            worse_than_none = (
-                len(rows) > 5 and np.mean(self._errors[rows] ** 2) > 2 * column.spread**2
-            )
+            runs = [self.fitted.residuals[rows]]
+            if len(self.problem.experiments) > 1:
+                runs = np.split(runs[0], np.flatnonzero(np.diff(run[rows])) + 1)
+            worse_than_none = len(rows) > 5 and self._unexplained[column] > 2
             if worse_than_none or pattern_chance(runs) < FALSE_ALARMS / len(self._rows):
                 names.append(column.name)
         return names
@@ -80,9 +89,10 @@ class Residuals:
     def misfit_is_large(self) -> bool:
         """Whether a pattern is a fair part of a column's residuals, and not just detectable."""
         for column, rows in self._rows.items():
-            z = self.fitted.residuals[rows]
-            if column.name in self.patterned and not np.mean(z**2) < 0.6 * np.mean(np.diff(z) ** 2):
-                return True
+            if column.name in self.patterned:
+                z = self.fitted.residuals[rows]
+                if not np.mean(z**2) < 0.6 * np.mean(np.diff(z) ** 2):
+                    return True
         return False
 
     @cached_property
@@ -103,11 +113,7 @@ class Residuals:
     @cached_property
     def explained(self) -> Array:
         """The share of its variance that the fit explains, in each column."""
-        shares = [
-            1 - np.mean(self._errors[rows] ** 2) / column.spread**2
-            for column, rows in self._rows.items()
-            if len(rows) > 2
-        ]
+        shares = [1 - self._unexplained[c] for c, rows in self._rows.items() if len(rows) > 2]
         return np.clip(shares or [1.0], 0, 1)
 
     def outliers(self) -> Iterator[str]:
@@ -120,7 +126,9 @@ class Residuals:
             # Each residual against the scatter of the others, which follows Student's t.
             limit = student_limit(spare, RARE / (2 * len(self._errors))) ** 2
             far = squares * spare > limit * (squares.sum() - squares)
-            for row in rows[far & (squares > 9 * self._size_is_given(rows))]:
+            if far.any() and self._size_is_given(rows):
+                far &= squares > 9
+            for row in rows[far]:
                 label = problem.experiments[problem.measurements.run[row]].label
                 yield f"{column.name} at t = {problem.times[row]:g}{label and ' of '}{label}"
 
@@ -132,7 +140,7 @@ class Residuals:
         """The columns that scatter more than their stated noise allows, and by what factor."""
         for column, rows in self._rows.items():
             total = np.sum(self.fitted.residuals[rows] ** 2)
-            if not (self._size_is_given(rows) and total > 1.3 * len(rows)):
+            if not (total > 1.3 * len(rows) and self._size_is_given(rows)):
                 continue
             if chi_square_above(len(rows), total) < FALSE_ALARMS / len(self._rows):
                 yield column, float(np.sqrt(total / len(rows)))

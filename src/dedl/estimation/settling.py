@@ -105,7 +105,7 @@ def rival_warning(search: Search, fitted: Fitted, found: Uncertainty) -> str | N
     """Of a separate optimum that the data do not rule out, if there is one."""
     problem, best = fitted.problem, fitted.optimum
     reach = 6 * found.stderr + 0.05 * np.abs(found.values)
-    judged = np.isin(np.arange(len(reach)), problem.reported) & ~found.unidentifiable
+    judged = problem.is_reported & ~found.unidentifiable
 
     def far(phi: Array) -> Array:
         return judged & (np.abs(problem.coordinates.outward(phi) - found.values) > reach)

@@ -21,7 +21,8 @@ class Starts:
         self._coordinates = coordinates = problem.coordinates
         sources = [unknown.source or unknown.name for unknown in problem.unknowns]
         # What each experiment has its own of starts alike in all of them.
-        self._sources, self._source = np.unique(sources, return_inverse=True)
+        self._sources = {source: i for i, source in enumerate(sorted({*sources}))}
+        self._source = np.array([self._sources[source] for source in sources])
         self._ranged = np.isfinite(coordinates.upper - coordinates.lower)
         self._size = max(column.size for column in problem.columns) or 1.0
         self._measured = self._first_measurements()

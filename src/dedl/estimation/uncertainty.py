@@ -63,7 +63,8 @@ def assess(fitted: Fitted) -> Uncertainty:
     # Satterthwaite's degrees of freedom, from the part of each variance that each group brings.
     parts = np.array([np.einsum("ij,ij->i", covariance @ share, covariance) for share in shares])
     variance = covariance.diagonal()
-    freedom = np.nan_to_num(variance**2 / (parts**2 / left[:, None]).sum(axis=0), nan=np.inf)
+    freedom = variance**2 / (parts**2 / left[:, None]).sum(axis=0)
+    freedom[np.isnan(freedom)] = np.inf
 
     stderr, alone = np.sqrt(variance), information.diagonal() ** -0.5
     entangled = (stderr > ENTANGLED * alone) & (stderr > 3 * np.maximum(np.abs(values), sizes))
@@ -80,12 +81,12 @@ def _noise_groups(fitted: Fitted) -> tuple[Array, Array]:
     """Masks (G, measurements) of those whose noise is estimated together; its unknowns."""
     problem = fitted.problem
     label = fitted.descender.landscape.kinds[:, records.FACTOR].copy()
-    unknowns = dict.fromkeys(np.unique(label).tolist(), 1) | {-1: 0}
+    unknowns = {-1: 0}
     for column, terms in zip(problem.columns, problem.terms, strict=True):
         if terms:
             label[column.members], unknowns[min(terms.values())] = min(terms.values()), len(terms)
-    labels = np.unique(label)
-    return (label == labels[:, None]).astype(float), np.array([unknowns[x] for x in labels])
+    labels = np.flatnonzero(np.bincount(label + 1)) - 1
+    return (label == labels[:, None]).astype(float), np.array([unknowns.get(x, 1) for x in labels])
 
 
 def inverse(information: Array) -> tuple[Array, Array]:

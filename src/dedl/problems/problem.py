@@ -57,7 +57,8 @@ class Problem:
         self._add_noise(len(shared) + own * len(experiments))
         # For each experiment, the index of each range and free state of `self.solved`.
         self.own_unknowns = [self._add_experiment(run, shared) for run in range(len(experiments))]
-        self.reported = np.flatnonzero([bool(unknown.source) for unknown in self.unknowns])
+        self.is_reported = np.array([bool(unknown.source) for unknown in self.unknowns], bool)
+        self.reported = np.flatnonzero(self.is_reported)
         self._check_start()
 
     def _add_noise(self, fitted: int) -> None:

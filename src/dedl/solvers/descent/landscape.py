@@ -47,12 +47,13 @@ class Landscape:
         self.plan, self.outputs = make_plan(model, requests, columns, penalties)
         self.system = system = self.plan.forward.system
 
-        kinds = np.full((count, 7), -1)
         of_columns = [
             (KINDS[c.noise.kind].family, KINDS[c.noise.kind].logarithmic, c.noise.df)
             for c in problem.columns
         ]
-        kinds[:, :3] = np.reshape(of_columns, (-1, 3))[found.column]
+        table = np.full((len(of_columns), 7), -1)
+        table[:, :3] = np.reshape(of_columns, (-1, 3))
+        kinds = table.take(found.column, axis=0)
         kinds[:, records.SIDE], kinds[:, records.SHAPE] = found.side, shape_output
         kinds[:, records.FACTOR] = problem.factor_of
         self.kinds, self.roles = kinds, self._assign_roles(kinds)
@@ -89,7 +90,7 @@ class Landscape:
                 factors[of_size == 1] = unknown
             elif not of_size.any() and set(of_mean) <= {0, 1} and of_mean.any():
                 scales[unknown] = of_mean == 1
-        for unknown in np.unique(factors[factors >= 0]):
+        for unknown in np.flatnonzero(np.bincount(factors + 1)[1:]):
             solved = simple[factors == unknown].all()
             roles[unknown] = records.SOLVED_NOISE_FACTOR if solved else records.NOISE_FACTOR
         for unknown, rows in scales.items():
@@ -143,17 +144,8 @@ class Descender:
             gain=problem.coordinates.gain, priors=np.reshape(landscape.priors, (-1, 3)),
         )  # fmt: skip
         shapes: Zeros = {
-            (
-                "lower",
-                "upper",
-                "unknowns",
-                "stretch",
-                "direction_of",
-                "held",
-                "neighbours",
-                "step",
-                "spare",
-            ): count,
+            ("lower", "upper", "unknowns", "stretch", "direction_of"): count,
+            ("held", "neighbours", "step", "spare"): count,
             ("means", "sizes"): measured,
             ("local_gradient", "by_mean", "by_size"): width,
             ("local_curvature",): (width, width),
@@ -233,4 +225,4 @@ class Descender:
         solve(solver)
         solver.with_derivatives, solver.always_implicit = 1, 0
         scales = landscape.kinds[:, records.SCALE]
-        return solver.outputs[: len(scales)] * np.append(values, 1.0)[scales]
+        return solver.outputs[: len(scales)] * np.append(values, 1.0).take(scales)
