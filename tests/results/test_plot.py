@@ -7,7 +7,8 @@ from dedl.data.timeline import TimeAxis
 from dedl.estimation.estimate import estimate
 from dedl.models.model import Model
 from dedl.results.ensemble import Ensemble
-from dedl.results.plot import plot_fit, plot_starts
+from dedl.results.plot import plot_fit
+from dedl.results.starts_plot import plot_starts
 
 MODEL = Model({"x": "a*c - x"}, {"a": (0.1, 9.0)}, {"x": 0.0}, 0.0, conditions=("c",))
 

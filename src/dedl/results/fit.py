@@ -93,6 +93,14 @@ class Fit:
 
     __repr__ = summary
 
+    def _repr_html_(self) -> str:
+        from dedl.results.notebook import as_html
+
+        best = self._ensemble.best
+        learned_inside = any(function.sections for function in best.functions)
+        figures = [self.plot(), *([self.plot_functions()] if learned_inside else [])]
+        return as_html(best, self._dataset, figures)
+
     def predict(
         self,
         times: Times,
@@ -121,7 +129,7 @@ class Fit:
 
     def plot_starts(self, path: str | Path | None = None) -> "Figure":
         """Where each start of the search ended, from the best to the worst."""
-        from dedl.results.plot import plot_starts
+        from dedl.results.starts_plot import plot_starts
 
         if not np.isfinite(self._start_values).any():
             raise InputError("this fit has kept no results of starts to draw.")
