@@ -59,7 +59,7 @@ def test_predict_keeps_the_fitted_doses_and_takes_conditions(drug, run):
     status, out, _ = run(f"predict {drug}/fit --times 0:9:1.5 --set T=3 --band --out p.csv")
     table = pd.read_csv("p.csv").query("experiment == 'warm'")
     assert status == 0 and "doses are those of the fitted data" in out
-    assert table.columns.tolist()[:3] == ["t", "A", "C"]
+    assert table.columns.tolist()[:3] == ["t", "A", "C", "AMT"]
     assert_allclose(table.C, exact(table.t, T=3), rtol=5e-3)
     assert np.all(table.C.between(table["C lower"], table["C upper"], "neither"))
     status, _, err = run(f"predict {drug}/fit --times 0:1:1 --set k=3 --out p.csv")
@@ -92,7 +92,7 @@ def test_simulate_takes_doses_and_conditions(drug):
     model, values = drug / "model.yaml", {"k": 0.5, "V": 2}
     times = pd.DataFrame({"t": [0, 1, 4, 6], "AMT": [10, None, 6, None]})
     table = dedl.simulate(model, times, values=values | {"T": 3})
-    assert table.columns.tolist() == ["t", "A", "C"]
+    assert table.columns.tolist() == ["t", "A", "C", "AMT"]
     assert_allclose(table.C, exact(times.t, T=3), rtol=1e-7)
     with pytest.raises(dedl.InputError, match=r"--set T=\.\.\."):
         dedl.simulate(model, times, values=values)

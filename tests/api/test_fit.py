@@ -1,5 +1,8 @@
 """Experiments, inputs and dates, from the fit through its folder to a prediction."""
 
+import base64
+from xml.etree import ElementTree
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -92,3 +95,37 @@ def test_a_refined_ensemble_does_not_shrink_the_intervals(folder):
     one, three = (dedl.estimate("model.yaml", "data.csv", ensemble=n) for n in (1, 3))
     assert three.parameters["k"].interval == pytest.approx(one.parameters["k"].interval, rel=1e-4)
     assert three.to_dict()["ensemble"]["comparable"] == 3 and "best of 3" in three.summary()
+
+
+def test_a_notebook_shows_the_numbers_and_the_picture_and_keeps_names_as_text(tmp_path):
+    (tmp_path / "model.yaml").write_text("equations: {x: -k*x}\nparameters: {k: [0.6, 9]}")
+    t = np.arange(8.0)
+    runs = [
+        pd.DataFrame({"t": t, "x": np.exp(-t / 2) + 0.01 * np.cos(9 * t), "experiment": label})
+        for label in ("<script>", "$a$")
+    ]
+    page = ElementTree.fromstring(
+        dedl.estimate(tmp_path / "model.yaml", pd.concat(runs))
+        ._repr_html_()
+        .replace("<br>", "<br/>")
+        .replace('100%">', '100%"/>')
+    )
+    names = ["".join(row[0].itertext()) for row in page.iter("tr")]
+    assert names == ["parameter", "k", "x(0)[$a$]", "x(0)[<script>]"]
+    assert "k sits on the lower bound" in "".join(page.itertext())
+    assert base64.b64decode(page.find("img").get("src").split(",")[1]).startswith(b"\x89PNG")
+
+
+def test_what_is_simulated_with_a_table_of_doses_can_be_fitted(tmp_path):
+    model = tmp_path / "model.yaml"
+    model.write_text(
+        "equations: {x: -k*x}\nparameters: {k: [0.01, 9]}\ninitial: {x: 0}\n"
+        "doses: [{into: x, amount: AMT}]\nvalues: {k: 0.3}"
+    )
+    plan = pd.DataFrame({"t": [0, 1, 2, 4, 4, 5, 7], "AMT": [10, *[None] * 3, 5, None, None]})
+    table = dedl.simulate(model, plan)
+    assert_allclose(table["AMT"], plan["AMT"].astype(float))
+    assert dedl.estimate(model, table).parameters["k"].estimate == pytest.approx(0.3, rel=1e-6)
+
+    infused = dedl.simulate(model, plan.assign(RATE=plan["AMT"] / 2))
+    assert "AMT" not in infused and "leaves them out" in infused.attrs["notes"][-1]

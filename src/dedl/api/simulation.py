@@ -44,7 +44,7 @@ def simulate(
     seed: int = 0,
     **reading: Any,
 ) -> "pd.DataFrame":
-    """A frame of `t`, the states, the observables, and the inputs and conditions of `times`.
+    """A frame of `t`, the states, the observables, and what `times` gives the model.
 
     `values` sets parameters, conditions and initial states, over those of the file. `noise` is the
     size of the noise, as a share of each column's standard deviation or, for a relative kind of
@@ -80,7 +80,11 @@ def simulate(
             "with a row for each dose and each time to solve at."
         )
     rng, parts, doubts = np.random.default_rng(seed), [], list(schedule.warnings)
-    for read in schedule.experiments:
+    doses, notes = [*map(_dose_columns, schedule.experiments)], list(schedule.notes)
+    if None in doses:
+        doses = [None] * len(doses)
+        notes.append("The doses need more than a cell each, so the table leaves them out.")
+    for read, dosed in zip(schedule.experiments, doses, strict=True):
         known = {**file.values, **read.conditions, **given}
         series = replace(read, conditions={c: known[c] for c in system.conditions if c in known})
         with placed(model):
@@ -98,10 +102,25 @@ def simulate(
             columns |= zip(system.inputs, series.inputs(series.times).T, strict=True)
         columns |= {c: np.full(len(solved), series.conditions[c]) for c in read.conditions}
         columns |= {name: np.asarray(column) for name, column in series.covariates.items()}
-        parts.append((series.label, series.times, columns))
+        parts.append((series.label, series.times, columns | (dosed or {})))
     for doubt in dict.fromkeys(doubts):
         warnings.warn(doubt, stacklevel=2)
-    return Table.of(parts, schedule.notes).frame()
+    return Table.of(parts, notes).frame()
+
+
+def _dose_columns(series: Series) -> dict[str, Array] | None:
+    """Each dose in a row of its time, so that the table can be fitted; None if that cannot be."""
+    if not (doses := series.doses):
+        return {}
+    after = np.arange(len(series.times))[slice(None) if series.early is None else ~series.early]
+    rows = after[np.searchsorted(series.times[after], doses.times).clip(max=len(after) - 1)]
+    has_own_row = np.array_equal(series.times[rows], doses.times) and np.diff(rows).all()
+    if not has_own_row or doses.compartments.any() or np.isfinite(doses.durations).any():
+        return None
+    columns = {name: np.full(len(series.times), np.nan) for name in doses.columns}
+    for name, column in columns.items():
+        column[rows] = doses.columns[name]
+    return columns
 
 
 def _check_complete(model: Model, series: Series) -> None:
