@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 import yaml
@@ -13,8 +14,12 @@ import dedl
 from dedl.errors import InputError
 from dedl.workflow import tex
 from dedl.workflow.config import validate
+from dedl.workflow.fingerprint import fingerprint
+from dedl.workflow.layout import Layout
+from dedl.workflow.studies import Studies
 
 ROOT = Path(__file__).parents[2]
+FILES = {"model": "model.yaml", "data": "data.csv"}
 
 
 def snakemake(folder, studies, *arguments):
@@ -82,3 +87,11 @@ def test_impossible_settings_are_named(keys, message):
     config = yaml.safe_load((ROOT / "workflow_config.yaml").read_text())
     with pytest.raises(InputError, match=f"studies.a: .*{message}"):
         validate(config | {"studies": {"a": {"data": "a.csv", **keys}}})
+
+
+def test_a_study_that_learns_is_keyed_by_the_code_that_learns():
+    base = yaml.safe_load((ROOT / "workflow_config.yaml").read_text())
+    files = {key: str(ROOT / "examples/unknown_rate" / name) for key, name in FILES.items()}
+    studies = Studies(validate(base | {"studies": {"a": files}}), Layout("results/full"))
+    spec = json.loads(studies.fit_spec(SimpleNamespace(study="a", seed=0)))
+    assert spec["method_code"] == fingerprint("dedl.discovery.learn")

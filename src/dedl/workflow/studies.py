@@ -1,18 +1,19 @@
 """The files and job specs of the studies: users' own data, fitted inside the workflow."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from dedl.data.reading import Reading
 from dedl.errors import InputError
-from dedl.models.file import locate
+from dedl.models.file import locate, read_model
 from dedl.problems.petab.files import is_petab, read_files
 from dedl.problems.petab.tables import read_rows
 from dedl.results.settings import METHOD_MODULES, Settings
 from dedl.text import placed
 from dedl.workflow.batches import seen_by, spans
-from dedl.workflow.config import Config
+from dedl.workflow.config import Config, Study
 from dedl.workflow.fingerprint import digest, fingerprint
 from dedl.workflow.layout import Layout
 from dedl.workflow.location import TEMPLATES
@@ -27,6 +28,15 @@ def _first_and_count(span: str) -> tuple[int, int | None]:
         return 1, None
     first, last = map(int, span.split("-"))
     return first, last - first + 1
+
+
+def _task(study: Study) -> str:
+    if study.model is None:
+        return "discover"
+    with suppress(InputError):  # the job that reads the study reports it
+        if study.data and study.method == "refined" and read_model(study.model).model.learn:
+            return "learn"
+    return "estimate"
 
 
 @dataclass(frozen=True)
@@ -128,7 +138,7 @@ class Studies:
     def fit_spec(self, wildcards: Any) -> str:
         """It leaves out the ensemble's size, so that a larger one keeps the members it has."""
         study = self.config.studies[wildcards.study]
-        method = METHOD_MODULES["discover" if study.model is None else "estimate", study.method]
+        method = METHOD_MODULES[_task(study), study.method]
         settings = study.part(Settings) | {"seed": int(wildcards.seed), "ensemble": 1}
         return spec("study_fit", settings=settings, method_code=fingerprint(method))
 
