@@ -7,7 +7,8 @@ from dedl.data.series import Series
 from dedl.models.inputs import Inputs
 from dedl.models.model import Model
 from dedl.problems.outcome import FittedRun, Outcome
-from dedl.solvers.forecast import forecast, rollout
+from dedl.solvers.forecast import forecast
+from dedl.solvers.rollout import rollout
 
 SPREAD = np.linspace(-1, 1, 199)  # the band's edges are then exactly the 5th draw from each end
 LOW, HIGH = SPREAD[4], SPREAD[-5]

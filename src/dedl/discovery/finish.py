@@ -10,7 +10,7 @@ from dedl.discovery.proposals import all_monomials
 from dedl.discovery.search import FAITH, Search
 from dedl.discovery.tuning import is_tight, least_slack, on_finer_grid
 from dedl.solvers.collocation.problem import Point
-from dedl.solvers.forecast import rollout
+from dedl.solvers.rollout import rollout
 
 FINAL_SLACKS = (0.1, 0.01)  # times the least slack of the search
 FINAL_GRID_ERROR = 0.01  # of the noise

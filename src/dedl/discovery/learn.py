@@ -21,7 +21,7 @@ from dedl.estimation.search import Attempt
 from dedl.models.learning import calls, with_functions, written_out
 from dedl.models.model import Model
 from dedl.models.parts import Prior
-from dedl.problems.outcome import Covered, Estimate, Learned, Outcome, Progress, Section
+from dedl.problems.outcome import Covered, Learned, Outcome, Progress, Section
 
 MOST_LAWS = 7
 GRID, BEYOND = 81, 0.3  # points of a drawn curve, and the share of the data's range that it adds
@@ -114,8 +114,13 @@ def _outcome(solver: Solver, ranking: list[Solved], seed: int, report: Progress)
     ]
     curves = {n for f, own in zip(best.law, named.names, strict=True) if f.flexible for n in own}
     shown = [i for i, name in enumerate(outcome.parameters) if name not in curves]
+    weighty = [
+        rival.parameters
+        for rival in rivals
+        if rival.theta_draws is not None and len(rival.theta_draws) > WEIGHTY * DRAWS
+    ]
     parameters = {
-        name: entry if name in named.values else _widened(name, entry, rivals)
+        name: entry if name in named.values else entry.covering(r[name] for r in weighty)
         for name, entry in outcome.parameters.items()
         if name not in curves
     }
@@ -228,17 +233,6 @@ def _sections(
             )
         )
     return tuple(sections)
-
-
-def _widened(name: str, entry: Estimate, rivals: Sequence[Outcome]) -> Estimate:
-    if entry.interval is None:
-        return entry
-    weighty = [
-        r for r in rivals if r.theta_draws is not None and len(r.theta_draws) > WEIGHTY * DRAWS
-    ]
-    others = [rival.parameters[name] for rival in weighty]
-    ends = [end for each in (entry, *others) for end in each.interval or (each.estimate,)]
-    return replace(entry, interval=(min(ends), max(ends)))
 
 
 def _about_the_curves(functions: Sequence[Learned]) -> Iterator[str]:

@@ -86,7 +86,9 @@ def _noise_groups(fitted: Fitted) -> tuple[Array, Array]:
         if terms:
             label[column.members], unknowns[min(terms.values())] = min(terms.values()), len(terms)
     labels = np.flatnonzero(np.bincount(label + 1)) - 1
-    return (label == labels[:, None]).astype(float), np.array([unknowns.get(x, 1) for x in labels])
+    return (label == labels[:, None]).astype(float), np.array(
+        [unknowns.get(x, 1) for x in labels.tolist()]
+    )
 
 
 def inverse(information: Array) -> tuple[Array, Array]:

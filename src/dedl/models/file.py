@@ -45,9 +45,7 @@ class ModelFile:
     """A model, and apart from it the `values` to simulate with, which no method may see."""
 
     model: Model
-    values: dict[
-        str, float
-    ]  # by the name of a parameter, a condition, or a state for its initial value
+    values: dict[str, float]  # of parameters, conditions, and states at the start
 
 
 def read_model(source: str | Path, known: Mapping[str, float] | None = None) -> ModelFile:

@@ -63,9 +63,7 @@ class _Curvature:
     def __init__(self, like: Array, history: int) -> None:
         self.pairs = 0
         self._slots = np.arange(history)  # where each pair is stored, oldest first
-        self._vectors = np.zeros(
-            (2 * history, len(like)), like.dtype
-        )  # steps s even, changes y odd
+        self._vectors = np.zeros((2 * history, len(like)), like.dtype)  # s even, y odd
         self._on_gradient = np.zeros((history, 2))  # s.g and y.g, by slot
         self._sy = np.zeros((history, history), order="F")  # s_i.y_j for i <= j, oldest first
         self._yy = np.zeros((history, history))

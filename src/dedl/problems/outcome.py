@@ -1,8 +1,8 @@
 """The result of fitting, the same for both tasks and both methods."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from dedl.arrays import Array
@@ -18,6 +18,13 @@ class Estimate:
     stderr: float | None = None
     interval: tuple[float, float] | None = None  # at 95%
     status: Literal["ok", "at-bound", "unidentifiable"] = "ok"
+
+    def covering(self, others: "Iterable[Estimate]") -> "Estimate":
+        """With an interval, if it has one, that also holds those of the `others`."""
+        if self.interval is None:
+            return self
+        ends = [end for each in (self, *others) for end in each.interval or (each.estimate,)]
+        return replace(self, interval=(min(ends), max(ends)))
 
 
 @dataclass(frozen=True)

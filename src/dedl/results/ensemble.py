@@ -12,7 +12,7 @@ import numpy as np
 
 from dedl.arrays import Array
 from dedl.data.series import Series
-from dedl.problems.outcome import Estimate, Outcome
+from dedl.problems.outcome import Outcome
 from dedl.solvers.forecast import Forecast, forecast
 
 COMPARABLE_ERROR = 2.0  # without a likelihood, a rival's RMS error is at most this times the best
@@ -68,9 +68,7 @@ def combine(members: Sequence[Outcome], experiments: Sequence[Series]) -> Ensemb
     ]
     rivals = tuple(member for member in comparable if not _agree(best, member))
     parameters = {
-        name: _widened(
-            entry, [rival.parameters[name] for rival in rivals if _shares(rival, best, name)]
-        )
+        name: entry.covering(r.parameters[name] for r in rivals if _shares(r, best, name))
         for name, entry in best.parameters.items()
     }
     warnings = list(best.warnings)
@@ -125,10 +123,3 @@ def _shares(member: Outcome, best: Outcome, name: str) -> bool:
     pairs = zip(member.functions, best.functions, strict=False)
     differing = [own.name for own, other in pairs if own.symbolic != other.symbolic]
     return name in member.parameters and not any(name.startswith(f"{x}_") for x in differing)
-
-
-def _widened(entry: Estimate, others: list[Estimate]) -> Estimate:
-    if entry.interval is None:
-        return entry
-    ends = [end for each in (entry, *others) for end in each.interval or (each.estimate,)]
-    return replace(entry, interval=(min(ends), max(ends)))

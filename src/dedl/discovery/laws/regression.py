@@ -6,11 +6,11 @@ from functools import cache
 from itertools import combinations
 
 import numpy as np
-from scipy.linalg.lapack import dgeqrf, dorgqr, dtrtrs
 
 from dedl.arrays import Array
 from dedl.discovery.laws.formula import SPREAD, Formula, Points, Term, product
 from dedl.discovery.laws.grammar import WORD, Entry, Grammar, starts_of
+from dedl.discovery.laws.screening import Ridge, Shelf
 from dedl.discovery.laws.shapes import PLAIN
 from dedl.discovery.laws.target import Target
 
@@ -36,91 +36,6 @@ class Candidate:
         return list(zip(self.formula.terms, self.formula.inners, strict=True))
 
 
-class _Ridge:
-    """Least squares on `columns` (p, r), with Gaussian priors of mean zero."""
-
-    def __init__(self, columns: Array, precision: Array, wanted: Array) -> None:
-        p, r = columns.shape
-        self.solution, self.basis, self.occam = np.empty(0), columns, 0.0
-        if p:
-            packed, scales, _, _ = dgeqrf(np.hstack([columns, np.diag(np.sqrt(precision))]).T)
-            self.basis = dorgqr(packed, scales)[0][:r].T
-            self.solution = dtrtrs(packed[:p], self.basis @ wanted)[0]
-            self.occam = float(np.log(packed.diagonal() ** 2 / precision).sum()) / 2
-        self.residual = wanted - self.solution @ columns
-        self.misfit = float(self.residual @ self.residual) / 2
-        self.penalty = float(precision @ self.solution**2) / 2
-
-
-class _Shelf:
-    """Terms at each of their starts, as the target sees them, with tangents to move along."""
-
-    def __init__(self, regression: "Regression", entries: Sequence[Entry]) -> None:
-        """In each entry, at most two constants differ between its starts."""
-        counts = [len(entry.starts) for entry in entries]
-        self.entries, self.edges = entries, np.cumsum([0, *counts])
-        points, target, total = regression.points, regression.target, self.edges[-1]
-        self.columns = np.zeros((3, total, len(target.wanted)))
-        self.reach, sizes = np.zeros((2, total)), np.empty(total)
-        self.moving: list[list[int]] = []
-        for entry, first, end in zip(entries, self.edges, self.edges[1:], strict=False):
-            moving = np.flatnonzero(entry.starts[0] != entry.starts[-1]).tolist()
-            rows = points.with_tangents(entry.term, entry.starts)
-            rows = rows[:, [0, *(i + 1 for i in moving)]].swapaxes(0, 1)
-            sizes[first:end] = np.einsum("ij,ij->i", rows[0], rows[0])
-            self.columns[: len(rows), first:end] = rows @ target.operator.T
-            for place, i in enumerate(moving):
-                grid = np.unique(entry.starts[:, i])
-                self.reach[place, first:end] = 0.6 * (grid[1] - grid[0])
-            self.moving.append(moving)
-        self.columns *= (target.size * np.sqrt(len(target.z) / sizes))[:, None]
-        self.columns[:, ~np.isfinite(self.columns).all(axis=(0, 2))] = 0
-        self.gram = np.einsum("aij,bij->abi", self.columns, self.columns)
-        inner = np.array([entry.starts.shape[1] for entry in entries])
-        self.prices = np.array([regression.price(entry.term) for entry in entries])
-        self.lengths = 1 + inner
-        self.burden = np.concatenate([np.sum(entry.starts**2, axis=1) / 2 for entry in entries])
-        self.burden += np.repeat(self.prices, counts)
-
-    def screen(self, base: _Ridge) -> tuple[Array, Callable[[int], tuple[Term, Array]]]:
-        """What adding each entry would change the cost by, and a way to take one."""
-        seen = self.columns @ np.vstack([base.residual, base.basis]).T
-        pull, shared = seen[..., 0], np.ascontiguousarray(seen[..., 1:])
-
-        def left(a: int, b: int) -> Array:
-            return self.gram[a, b] - np.einsum("ij,ij->i", shared[a], shared[b])
-
-        own, s01, s02 = np.maximum(left(0, 0), 1e-13 * self.gram[0, 0]), left(0, 1), left(0, 2)
-        own += SPREAD**-2
-        s11, s12, s22 = np.maximum(left(1, 1), 0), left(1, 2), np.maximum(left(2, 2), 0)
-        # The constants' best steps, where the term is taken as linear in them, within one cell.
-        weight = pull[0] / own
-        t11 = np.maximum(s11 - s01**2 / own, 1e-12 * self.gram[1, 1]) + 1e-30
-        t22 = np.maximum(s22 - s02**2 / own, 1e-12 * self.gram[2, 2]) + 1e-30
-        t12 = np.clip((s12 - s01 * s02 / own) / np.sqrt(t11 * t22), -0.9999, 0.9999)
-        g1, g2 = (pull[1] - weight * s01) / np.sqrt(t11), (pull[2] - weight * s02) / np.sqrt(t22)
-        b1 = (g1 - t12 * g2) / (1 - t12**2) / np.sqrt(t11)
-        b2 = (g2 - t12 * g1) / (1 - t12**2) / np.sqrt(t22)
-        steps = np.array([b1, b2]) / (weight - (b1 * s01 + b2 * s02) / own + 1e-300)
-        d1, d2 = steps = np.clip(steps, -self.reach, self.reach)
-        firm = own + d1 * (2 * s01 + d1 * s11 + 2 * d2 * s12) + d2 * (2 * s02 + d2 * s22)
-        firm = np.maximum(firm, SPREAD**-2 + 1e-13 * self.gram[0, 0])
-        moved = pull[0] + d1 * pull[1] + d2 * pull[2]
-        square = (moved / firm) ** 2
-        occam = np.log(firm * SPREAD**2 * (1 + square * t11) * (1 + square * t22 * (1 - t12**2)))
-        change = self.burden + (occam - moved**2 / firm) / 2
-        change[np.isnan(change)] = np.inf
-
-        def take(index: int) -> tuple[Term, Array]:
-            first, moving = self.edges[index], self.moving[index]
-            start = int(np.argmin(change[first : self.edges[index + 1]]))
-            inner = self.entries[index].starts[start].copy()
-            inner[moving] += steps[: len(moving), first + start]
-            return self.entries[index].term, inner
-
-        return np.minimum.reduceat(change, self.edges[:-1]), take
-
-
 class Regression:
     """Its effort is counted in screenings and fits, so that results repeat."""
 
@@ -142,7 +57,7 @@ class Regression:
         entries = [e for e in self.grammar.dictionary if self._may_pay(self.price(e.term), 1)]
         starts = np.cumsum([len(entry.starts) for entry in entries])
         entries = entries[: np.searchsorted(starts, STARTS_AN_EFFORT * budget)]
-        self._shelf = _Shelf(self, entries or self.grammar.dictionary[:1])
+        self._shelf = self._shelve(entries or self.grammar.dictionary[:1])
         self._polynomial = np.array([is_polynomial([e.term]) for e in self._shelf.entries])
         self._expand(min(self.found.values(), key=lambda c: c.cost), budget / 2)
         self._try(self._from_monomials(round(budget / 15)), budget * 0.7)
@@ -152,6 +67,9 @@ class Regression:
                     self._expand(leader, budget)
         ranked = sorted(self.found.values(), key=lambda candidate: candidate.cost)
         return [c for i, c in enumerate(ranked) if i < 6 or c.cost < self.best + MARGIN]
+
+    def _shelve(self, entries: Sequence[Entry]) -> Shelf:
+        return Shelf(entries, self.points, self.target, self.price)
 
     def _expand(self, leader: Candidate, budget: float) -> None:
         self._expanded.add(leader)
@@ -179,7 +97,7 @@ class Regression:
             columns = np.array([self._seen(term, np.empty(0))[0][0] for term in terms])
             prices = np.array([self.price(term) for term in terms])
             while terms:
-                ridge = _Ridge(columns, np.full(len(terms), SPREAD**-2), self.target.wanted)
+                ridge = Ridge(columns, np.full(len(terms), SPREAD**-2), self.target.wanted)
                 self.floor = min(self.floor, ridge.misfit)
                 if len(terms) <= MOST_TERMS:
                     self.fit([(term, np.empty(0)) for term in terms])
@@ -198,13 +116,13 @@ class Regression:
         proposals: list[tuple[float, Draft]] = []
         for place, base in enumerate(bases[:most]):
             columns = np.reshape([seen[term] for term in base], (-1, len(self.target.wanted)))
-            ridge = _Ridge(columns, np.full(len(base), SPREAD**-2), self.target.wanted)
+            ridge = Ridge(columns, np.full(len(base), SPREAD**-2), self.target.wanted)
             draft = [(term, np.empty(0)) for term in base]
             proposals += self._additions(draft, ridge, self._shelf, 4)
             proposals += self._pairs(draft, ridge) if place < most / 4 else ()
         return proposals
 
-    def _pairs(self, draft: Draft, ridge: _Ridge) -> Iterator[tuple[float, Draft]]:
+    def _pairs(self, draft: Draft, ridge: Ridge) -> Iterator[tuple[float, Draft]]:
         """Terms with no constants inside are few enough to be tried two at a time."""
         shelf, present = self._shelf, [term for term, _ in draft]
         bare = np.flatnonzero(shelf.lengths == 1)
@@ -237,7 +155,7 @@ class Regression:
                 del rest[out]
             inner = kept & (np.arange(len(kept)) >= count)
             wanted = self.target.wanted + formula.theta[inner] @ leader.columns[inner]
-            ridge = _Ridge(leader.columns[kept], precision[kept], wanted)
+            ridge = Ridge(leader.columns[kept], precision[kept], wanted)
             if out is not None:
                 proposals.append((self._cost(rest, ridge), rest))
             elif count == MOST_TERMS:
@@ -247,7 +165,7 @@ class Regression:
                 proposals += self._additions(rest, ridge, shelf, 4)
         return proposals
 
-    def _multiples(self, leader: Candidate, term: Term, inner: Array) -> _Shelf | None:
+    def _multiples(self, leader: Candidate, term: Term, inner: Array) -> Shelf | None:
         """The dictionary has few terms with two words, and none with three."""
         alike = [c for (length, _), beam in self._beams.items() for c in beam[:1]]
         if (
@@ -275,14 +193,14 @@ class Regression:
                     held = np.tile(inner, (len(starts), 1))
                     entries.append(Entry(longer, np.c_[held[:, :before], starts, held[:, before:]]))
         self.effort += len(entries) / 6
-        return _Shelf(self, entries) if entries else None
+        return self._shelve(entries) if entries else None
 
-    def _cost(self, draft: Draft, ridge: _Ridge) -> float:
+    def _cost(self, draft: Draft, ridge: Ridge) -> float:
         price = sum(self.price(term) for term, _ in draft)
         return ridge.misfit + ridge.penalty + ridge.occam + price
 
     def _additions(
-        self, draft: Draft, ridge: _Ridge, shelf: _Shelf, count: int
+        self, draft: Draft, ridge: Ridge, shelf: Shelf, count: int
     ) -> Iterator[tuple[float, Draft]]:
         """The best few, and the best of the plainer kinds, which the intricate ones outnumber."""
         price = sum(self.price(term) for term, _ in draft)
@@ -340,7 +258,7 @@ class Regression:
             for i in np.unique(owner):
                 seen[i] = self._seen(terms[i], trial[edges[i] : edges[i + 1]])
             values = np.reshape([rows[0] for rows, _ in seen], (count, len(wanted)))
-            linear = _Ridge(values, np.full(count, spread**-2), wanted)
+            linear = Ridge(values, np.full(count, spread**-2), wanted)
             value = linear.misfit + linear.penalty + trial @ trial / 2
             if best is None and not np.isfinite(value):
                 return
@@ -352,7 +270,7 @@ class Regression:
             precision = np.r_[np.full(count, spread**-2), np.ones(len(trial))]
             whole = linear
             if len(trial):
-                whole = _Ridge(columns, precision, wanted + trial @ columns[count:])
+                whole = Ridge(columns, precision, wanted + trial @ columns[count:])
             inner, best = trial, (value, linear, whole, columns, [size for _, size in seen])
             gain = value - whole.misfit - whole.penalty
             if not gain > 0.03 + 0.01 * max(value - self.best, 0):

@@ -90,7 +90,7 @@ class Landscape:
                 factors[of_size == 1] = unknown
             elif not of_size.any() and set(of_mean) <= {0, 1} and of_mean.any():
                 scales[unknown] = of_mean == 1
-        for unknown in np.flatnonzero(np.bincount(factors + 1)[1:]):
+        for unknown in np.flatnonzero(np.bincount(factors + 1)[1:]).tolist():
             solved = simple[factors == unknown].all()
             roles[unknown] = records.SOLVED_NOISE_FACTOR if solved else records.NOISE_FACTOR
         for unknown, rows in scales.items():

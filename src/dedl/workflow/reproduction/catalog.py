@@ -234,6 +234,6 @@ _DIAGRAMS = [
     for name, title in (
         ("discovery", "The paper's discovery (Algorithm 1)."),
         ("estimation", "The paper's estimation (Algorithms 2 and 3)."),
-        ("refined", "The refined method, for both tasks."),
+        ("refined", "The refined method's collocation."),
     )
 ]
