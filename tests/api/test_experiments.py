@@ -59,7 +59,7 @@ def test_predict_keeps_the_fitted_doses_and_takes_conditions(drug, run):
     status, out, _ = run(f"predict {drug}/fit --times 0:9:1.5 --set T=3 --band --out p.csv")
     table = pd.read_csv("p.csv").query("experiment == 'warm'")
     assert status == 0 and "doses are those of the fitted data" in out
-    assert table.columns.tolist()[:3] == ["t", "A", "C", "AMT"]
+    assert table.columns.tolist()[:3] == ["t", "A", "C"]
     assert_allclose(table.C, exact(table.t, T=3), rtol=5e-3)
     assert np.all(table.C.between(table["C lower"], table["C upper"], "neither"))
     status, _, err = run(f"predict {drug}/fit --times 0:1:1 --set k=3 --out p.csv")
