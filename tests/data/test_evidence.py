@@ -16,6 +16,7 @@ from dedl.data.dataset import read_dataset, read_schedule
 from dedl.data.reading import Reading
 from dedl.data.wanted import Wanted
 from dedl.errors import InputError
+from dedl.models.file import read_model
 from dedl.models.model import Model
 
 FREE = Model({"x": "-k*x"}, {"k": (0.0, 1.0)})
@@ -448,3 +449,16 @@ def test_an_amount_that_is_held_as_a_rate(read, header, cells, doubted):
     name = header.split()[0]
     dataset = read(table(f"t,{header},x", T, cells), model=replace(FREE, inputs=(name,)))
     assert ["held as a rate" in warning for warning in dataset.warnings] == [True] * doubted
+
+
+def test_logarithms_fitted_as_amounts_are_doubted_until_the_model_has_them(read, tmp_path):
+    content = table("t,x (log10 copies/mL)", T, np.log10(X))
+    (warning,) = read(content).warnings
+    observables, flags = re.search(r"'(observables: .*?)'.* add (.*)\.", warning).groups()
+    path = tmp_path / "model.yaml"
+    path.write_text(f"equations: {{x: -k*x}}\nparameters: {{k: [0, 1]}}\n{observables}\n")
+    dataset = read(content, flags, read_model(path).model)
+    assert dataset.warnings == () and dataset.experiments[0].names == ("x", "log_x")
+    assert_allclose(dataset.experiments[0].values.T, [np.full(len(X), np.nan), np.log10(X)])
+    assert read(table("t,x (lg)", T), model=None).warnings == ()
+    assert read(table("t,x (litres)", T)).warnings == ()

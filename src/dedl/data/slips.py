@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from dedl.data import words
-from dedl.data.headers import loose
+from dedl.data.headers import flag, loose
 from dedl.data.pooling import pooled_runs
 from dedl.data.scene import Scene
 from dedl.data.series import Series
@@ -15,13 +15,14 @@ from dedl.data.unused import unused_columns
 from dedl.data.wanted import Wanted
 from dedl.data.words import says
 
+_LOGARITHM = re.compile(r"(?i)log|l[ng](?![a-z])")
 _SENTINELS = (-999, -9999, -99999)
 
 
 def find_slips(scene: Scene) -> list[str]:
     checks = (
         unused_columns, pooled_runs, _amounts_as_rates, _repeats_at_samples, _drifting_conditions,
-        _misplaced_start, _sentinels, _unlabelled_summary, _returning_subjects,
+        _misplaced_start, _sentinels, _unlabelled_summary, _returning_subjects, _logarithms,
     )  # fmt: skip
     return [warning for check in checks for warning in check(scene)]
 
@@ -150,6 +151,19 @@ def _sentinels(scene: Scene) -> Iterator[str]:
             yield (
                 f"Took {values[coded][0]:g} in {name} as a measurement; if it marks a missing "
                 "one, empty the cell."
+            )
+
+
+def _logarithms(scene: Scene) -> Iterator[str]:
+    """The header's unit says so, as in V (log10 copies/mL), and nothing in the model does."""
+    for name, place in scene.roles.measured.items() if scene.wanted.states else ():
+        column, used = scene.roles.evidence[place.column], scene.wanted.uses.get(name, ())
+        is_meant = name not in scene.wanted.states and any(map(_LOGARITHM.match, used))
+        if _LOGARITHM.match(column.unit) and not (is_meant or _LOGARITHM.match(name)):
+            yield (
+                f"'{column.title}' seems to hold logarithms, and was fitted as {name} itself. If "
+                f"so, give the model 'observables: {{log_{name}: log10({name})}}', or with another "
+                f"base, and add {flag(f'log_{name}', column.title)}."
             )
 
 
