@@ -79,6 +79,7 @@ discovery:
       absolute_tolerance: 0
 
 # Algorithms 2 and 3. Noise levels, schemes, networks, rates and caps are the paper's.
+# The tolerances are those that come closest to its MSEs; longer training gives smaller ones.
 estimation:
   fitzhugh_nagumo:
     noise: [0, 0.2]
@@ -97,14 +98,16 @@ estimation:
       adam_rate: 1.0e-3
       adam_epochs: 200
       lbfgs_iterations: 20000
-      relative_tolerance: 1.0e-2
-      absolute_tolerance: 1.0e-5
+      window: 50
+      relative_tolerance: 3.0e-2
+      absolute_tolerance: 0
     finetuning:
       adam_rate: 1.0e-4
       adam_epochs: 200
       lbfgs_iterations: 5000
+      window: 50
       relative_tolerance: 3.0e-2
-      absolute_tolerance: 1.0e-6
+      absolute_tolerance: 0
   enzyme:
     noise: [0.2]
     schemes: [ab2, am2, bdf2]
@@ -124,8 +127,9 @@ estimation:
       adam_rate: 1.0e-4
       adam_epochs: 200
       lbfgs_iterations: 5000
-      relative_tolerance: 3.0e-2
-      absolute_tolerance: 1.0e-6
+      window: 10
+      relative_tolerance: 1.0e-2
+      absolute_tolerance: 0
 
 # Other readings of the paper, each a set of `changes` to the sections above. They run on other
 # seeds than the main tables, and on the `cells` named: task/system/variant/scheme/noise.
@@ -164,11 +168,17 @@ readings:
     changes: {estimation: {enzyme: {starts: random}}}
   long_finetuning:
     about: Fine-tuning goes on until 100 iterations gain under 0.1%.
-    changes: {estimation: {fitzhugh_nagumo: {finetuning: {relative_tolerance: 1.0e-3}}}}
+    changes:
+      estimation:
+        fitzhugh_nagumo: {finetuning: &long {window: 100, relative_tolerance: 1.0e-3}}
+        enzyme: {finetuning: *long}
     cells: *usual
   short_finetuning:
-    about: Fine-tuning ends once 10 iterations gain under 0.3%.
-    changes: {estimation: {fitzhugh_nagumo: {finetuning: {window: 10, relative_tolerance: 3.0e-3}}}}
+    about: Fine-tuning ends once 10 iterations gain under 0.3%, or 5 in the enzyme system.
+    changes:
+      estimation:
+        fitzhugh_nagumo: {finetuning: {window: 10, relative_tolerance: 3.0e-3}}
+        enzyme: {finetuning: {window: 5, relative_tolerance: 3.0e-3}}
     cells: *usual
   double_precision:
     about: Estimation is in double precision.

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import yaml
 
 import dedl
 from dedl import arguments
@@ -26,7 +27,7 @@ def blocks(page, language):
 
 def commands(text):
     """The words after `dedl` on each line. The pipeline's own tests run `dedl reproduce`."""
-    pattern = r"^ *(?:\$ )?(?:\S*/)?dedl ((?:check|compare|estimate|discover|predict|simulate) .*)"
+    pattern = r"^ *(?:\$ )?(?:\S*/)?dedl (?!reproduce)([a-z]+ .*)"
     lines = re.findall(pattern, text.replace("\\\n", ""), re.M)
     return [tuple(shlex.split(line, comments=True)) for line in lines]
 
@@ -63,6 +64,24 @@ def test_python_in_the_manual(follow):
     assert names["faster"].infected.max() > names["forecast"]["infected upper"].max()
 
 
+@pytest.mark.parametrize(("page", "name"), [("own-data", "outbreak"), ("learning", "unknown_rate")])
+def test_the_worked_examples_show_their_own_model(page, name):
+    shown = yaml.safe_load(blocks(f"docs/{page}.md", "yaml")[0])
+    kept = yaml.safe_load((ROOT / "examples" / name / "model.yaml").read_text())
+    assert shown == {key: value for key, value in kept.items() if key != "values"}
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    text = (ROOT / page).read_text("utf-8")
+    for target, anchor in re.findall(r'(?:\]\(|src=")(?!http)([^)#"]*)#?([^)"]*)', text):
+        path = (ROOT / page).parent / (target or Path(page).name)
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8").lower(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
+
+
 def test_the_model_file_in_the_manual(tmp_path):
     (tmp_path / "model.yaml").write_text(blocks("docs/model-language.md", "yaml")[0])
     assert read_model(tmp_path / "model.yaml").model.initial["S"] == 762
@@ -77,7 +96,7 @@ def test_examples_in_the_help_parse():
     texts = [value for name, value in vars(arguments).items() if name.isupper()]
     examples = commands("\n".join(text for text in texts if isinstance(text, str)))
     verbs = {arguments.parse_arguments(list(words))["command"] for words in examples}
-    assert verbs == {"check", "compare", "estimate", "discover", "predict", "simulate"}
+    assert verbs == {"check", "compare", "estimate", "discover", "export", "predict", "simulate"}
 
 
 @pytest.mark.parametrize("name", ESTIMATED)

@@ -113,6 +113,12 @@ def test_a_brief_input_is_not_stepped_over(agrees, interpolate):
     agrees(exported(model, inputs=Inputs(("u",), knots, values, interpolate)), TIMES > 4.01)
 
 
+def test_the_python_module_does_not_step_over_a_smooth_pulse(tmp_path):
+    model = Model({"x": "exp(-((t - 6.1)/0.01)^2)/(0.01*sqrt(pi))"}, initial={"x": 0.0})
+    found = by_python(exported(model), TIMES, tmp_path)
+    np.testing.assert_allclose(found[:, 0], TIMES > 6.1, atol=1e-7)
+
+
 def test_a_late_start_holds_even_if_the_simulator_starts_at_zero(tmp_path):
     system = exported(replace(DECAY, initial={"x": 1.0}), [0.5], t0=3.0)
     expected = np.exp(-0.5 * np.maximum(TIMES - 3, 0))

@@ -64,6 +64,10 @@ class Value:
     def is_mse(self) -> bool:
         return "/mse/" in self.id
 
+    @property
+    def is_lowered(self) -> bool:
+        return self.reading < self.baseline
+
 
 @dataclass(frozen=True)
 class Judgement:
