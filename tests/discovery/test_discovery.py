@@ -64,6 +64,14 @@ def test_a_neuron_is_forecast_beyond_its_data(level, limit):
     assert outcome.sse == pytest.approx(np.sum((path.states[:501] - series.values) ** 2), abs=1e-4)
 
 
+def test_a_rival_that_stalls_where_the_data_go_on_has_no_share_of_the_band():
+    times = np.linspace(0, 50, 501)
+    truth = exact(neuron, [-2.8, -1.8], times)
+    outcome = discover([Series(("v", "w"), times, noisy(truth, 0.2, seed=121))], initial=truth[0])
+    path = forecast(outcome, times)
+    assert len(outcome.rivals) > 5 and np.mean(path.upper - path.lower) < 0.15
+
+
 def test_chaos_gives_the_field_and_the_states():
     def lorenz(t, x):
         return [10 * (x[1] - x[0]), x[0] * (28 - x[2]) - x[1], x[0] * x[1] - 8 / 3 * x[2]]

@@ -10,7 +10,14 @@ from dedl.arrays import Array
 from dedl.data.series import Series
 from dedl.discovery.coverage import thinned
 from dedl.discovery.evidence import Fit
-from dedl.discovery.finish import FAIR_ROLLOUT, GOOD_ROLLOUT, finish, missed_by_rollout, retraced
+from dedl.discovery.finish import (
+    FAIR_ROLLOUT,
+    GOOD_ROLLOUT,
+    finish,
+    missed_by_rollout,
+    retraced,
+    without_strays,
+)
 from dedl.discovery.formula import equations
 from dedl.discovery.laws.collocated import LawField, find_laws, with_corrections
 from dedl.discovery.laws.whole import outcome_of
@@ -73,7 +80,7 @@ def discover(
             if closest is None or _retraces_better(rough or network, closest):
                 closest, laws = network, []
         if laws:
-            rough = None
+            rough, laws = None, without_strays(laws)
             best, scores = closest, [law.score for law in laws]
             corrected = with_corrections(best)
             outcome = outcome_of(experiments, initial, [best, *laws[1:]], corrected, scores, rng)

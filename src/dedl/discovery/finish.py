@@ -1,10 +1,12 @@
 """Take the last slack out of a fit, so that the field alone retraces the fitted states."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from dedl.discovery.evidence import LONG_DESCENT, Fit, fit
+from dedl.discovery.laws.contest import RIVALRY
 from dedl.discovery.noise import with_noise
 from dedl.discovery.proposals import all_monomials
 from dedl.discovery.search import FAITH, Search
@@ -50,6 +52,19 @@ def retraced(loose: Fit, rng: np.random.Generator) -> Fit | None:
     search.run()
     exact = _exact(search.best)
     return exact if missed_by_rollout(exact) < min(missed / 2, FAIR_ROLLOUT) else None
+
+
+def without_strays(laws: Sequence[Fit]) -> list[Fit]:
+    """Where the first law's rollout retraces the data, those whose rollout does not are ruled out.
+
+    Collocation can step over a rest point at which the solution itself would stall.
+    """
+    best, *rivals = laws
+    if missed_by_rollout(best) > PASSABLE_ROLLOUT:
+        return list(laws)
+    near = [law for law in rivals if law.score >= best.score - RIVALRY]
+    kept = [law for law in near if missed_by_rollout(law) < 2 * PASSABLE_ROLLOUT]
+    return [best, *kept, *rivals[len(near) :]]
 
 
 def _exact(best: Fit) -> Fit:
