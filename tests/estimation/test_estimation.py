@@ -11,8 +11,10 @@ from dedl.errors import InputError
 from dedl.estimation.estimate import estimate
 from dedl.models.inputs import Inputs
 from dedl.models.model import Model
+from dedl.models.parts import Event
 from dedl.solvers.collocation.steps import SCHEMES
 from dedl.solvers.forecast import forecast
+from dedl.solvers.solution import Solution
 from dedl.solvers.solve import solve
 
 DECAY = Model({"x": "-k*x"}, {"k": (1e-3, 1e3)})
@@ -205,6 +207,18 @@ def test_the_scale_of_a_hidden_state_is_unidentifiable():
     model = Model({"x": "-a*x", "y": "g*x - 0.4*y"}, ranges, {"x": (0.01, 100.0), "y": 0.0})
     fit = estimate(model, [series(TIMES, TIMES * np.nan, chain(1.3, 0.4)[1], noise=0.01)], starts=3)
     assert [found.status for found in fit.parameters.values()] == ["ok", *["unidentifiable"] * 2]
+
+
+def test_mistimed_spikes_are_not_taken_for_the_best_fit():
+    equations = {"v": "0.04*v^2 + 5*v + 150 - u", "u": "a*(b*v - u)"}
+    ranges = {"a": (0.005, 0.2), "b": (0.1, 0.3), "c": (-80.0, -50.0), "d": (1.0, 12.0)}
+    reset = Event("v > 30", {"v": "c", "u": "u + d"})
+    model = Model(equations, ranges, {"v": -65.0, "u": -13.0}, events=(reset,))
+    times, truth = np.arange(0, 150, 0.25), [0.02, 0.2, -65, 8]
+    path = Solution(model, series(times, times, names="v"))(truth)
+    data = series(times, path[:, 0], names="v", noise=1.0)
+    found = [estimate(model, [data], seed=seed).noise["v"] < 1.1 for seed in range(4)]
+    assert sum(found) >= 3
 
 
 def test_a_mirror_optimum_is_named():

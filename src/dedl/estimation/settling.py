@@ -14,7 +14,8 @@ from dedl.estimation.uncertainty import Uncertainty
 
 # In the solver's units of work, of which a core does about 1.5e8 a second.
 SLIGHT_WORK, AMPLE_WORK, MOST_WORK = 1e7, 5e8, 8e9
-MOST_STARTS = 2000
+MOST_STARTS, CHEAP_STARTS = 2000, 128
+SEVERAL_OPTIMA, MANY_OPTIMA = 4, 16
 RIVAL = 1.92  # log-likelihood behind the best that the data do not rule out, at 95%
 
 
@@ -26,10 +27,12 @@ class Evidence:
     agreed: int  # attempts that reached it
     independent: int  # those among them that began at random
     found_at: int  # the number of attempts that it took
+    optima: int  # how many distinct ones the attempts ended in, up to MANY_OPTIMA
     work: float
     plain: bool  # the data are many, and only noise is left of them
     flat: bool  # some parameters have no effect there, as on a plateau
     poor: bool  # the fit leaves more than noise
+    unexplained: bool  # it leaves most of the data's variation
     stranded: bool  # on a plateau, with most of the data unexplained
     size: int  # the number of unknowns that are searched
 
@@ -49,24 +52,36 @@ class Evidence:
         pushed = ((fitted.optimum.phi <= lower) | (fitted.optimum.phi >= upper)) & (
             firmness * lengths**2 > 1
         )
+        # Among many optima even a slight pattern counts: spikes that are mistimed leave no more.
+        optima = len(search.distinct(MANY_OPTIMA))
+        suspect = optima == MANY_OPTIMA and bool(residuals.patterned)
         return cls(
             tried=len(search.attempts),
             agreed=len(agreeing),
             independent=sum(search.attempts[i].fresh for i in agreeing),
             found_at=agreeing[0] + 1,
+            optima=optima,
             work=search.work,
-            plain=fitted.converged and residuals.only_noise_is_left,
+            plain=fitted.converged and residuals.only_noise_is_left and not suspect,
             flat=bool(flat[searched].any()),
             poor=not (fitted.converged and residuals.look_like_noise),
+            unexplained=bool(unexplained),
             stranded=bool(unexplained and (flat & ~pushed)[searched].any()),
             size=len({fitted.problem.unknowns[u].source for u in searched}),
         )
+
+    @property
+    def is_lost(self) -> bool:
+        """Among many optima, the widest may be the one that ignores the data, as between spikes."""
+        return self.unexplained and self.poor and self.optima >= MANY_OPTIMA
 
     @property
     def is_convincing(self) -> bool:
         """Starts that end on one plateau prove nothing; only a long search with no gain does."""
         if self.plain:
             return True
+        if self.is_lost:
+            return False
         if self.independent >= 3 and not self.flat:
             return self.tried >= 2 * self.found_at
         long_enough = self.tried >= max(3 * self.found_at, (20 if self.poor else 8) * self.size)
@@ -77,11 +92,14 @@ class Evidence:
         """Whether to stop. While starts are cheap, it pays to make more than sure."""
         if self.work > MOST_WORK or self.tried >= MOST_STARTS:
             return True
+        # One of several optima may fit as well as the best, as a frequency's alias does.
+        if self.optima >= SEVERAL_OPTIMA and self.work < SLIGHT_WORK and self.tried < CHEAP_STARTS:
+            return False
         if self.plain:
             return self.tried >= 16 or (self.work > SLIGHT_WORK and self.tried >= FIRST_ROUND)
-        rugged = self.flat or self.independent < self.tried / 8
+        rugged = self.flat or self.is_lost or self.independent < self.tried / 8
         wanted = (8 + 4 * self.size) * (4 if rugged else 1) * (3 if self.poor else 1)
-        if self.stranded:
+        if self.stranded or self.is_lost:
             return self.tried >= max(3 * wanted, 3 * self.found_at)
         ample = self.work > AMPLE_WORK * (4 if rugged else 1)
         return self.is_convincing and (self.tried >= wanted or ample)
@@ -91,6 +109,8 @@ class Evidence:
             return None
         if self.flat:
             reason = "its best fit lies on a plateau, where some parameters have no effect"
+        elif self.is_lost:
+            reason = "the starts end in many optima, of which the best explains little of the data"
         elif self.agreed > 1 and self.tried < 3 * self.found_at:
             reason = f"a better fit still appeared at start {self.found_at} of {self.tried}"
         else:

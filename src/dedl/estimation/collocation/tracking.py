@@ -193,10 +193,12 @@ class Tracking:
             agreed=agreed,
             independent=agreed,
             found_at=1,
+            optima=1,
             work=0.0,
             plain=plain,
             flat=False,
             poor=not plain,
+            unexplained=False,
             stranded=False,
             size=0,
         )
