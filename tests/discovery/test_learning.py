@@ -129,6 +129,24 @@ def test_a_parameter_that_the_function_can_mimic_is_named(tmp_path):
     assert fit.parameters["a"].estimate == pytest.approx(2, rel=0.02)
 
 
+def test_a_cycle_that_needs_a_saturating_rate_is_learned(tmp_path):
+    def slope(t, z):
+        eaten = 1.5 * z[0] * z[1] / (2 + z[0])
+        return z[0] * (1 - z[0] / 10) - eaten, 0.5 * eaten - 0.3 * z[1]
+
+    times, rng, runs = np.linspace(0, 25, 30), np.random.default_rng(25), []
+    for run, start in enumerate([[8, 1], [1, 3], [3, 8]]):
+        x, y = solve_ivp(slope, (0, 25), start, t_eval=times, rtol=1e-9, atol=1e-12).y
+        x, y = rng.normal([x, y], 0.05)
+        runs.append(pd.DataFrame({"experiment": run, "t": times, "x": x, "y": y}))
+    (tmp_path / "model.yaml").write_text(
+        "learn: [f]\nparameters: {e: [0.01, 2]}\n"
+        "equations:\n  x: x*(1 - x/10) - f(x, y)\n  y: e*f(x, y) - 0.3*y\n"
+    )
+    fit = dedl.discover(pd.concat(runs), model=tmp_path / "model.yaml")
+    assert fit.noise["x"] < 0.07 and fit.parameters["e"].estimate == pytest.approx(0.5, rel=0.02)
+
+
 def test_the_curve_is_kept_if_no_formula_fits(tmp_path, monkeypatch):
     monkeypatch.setattr("dedl.discovery.laws.regression.MOST_TERMS", 1)
     monkeypatch.setattr("dedl.discovery.laws.regression.Regression._from_monomials", lambda *_: [])

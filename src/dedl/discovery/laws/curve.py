@@ -1,5 +1,7 @@
 """A smooth curve that can take any shape, written as a formula with many fixed bends."""
 
+from functools import partial
+
 import numpy as np
 
 from dedl.arrays import Array
@@ -25,6 +27,24 @@ def plane(d: int) -> list[Term]:
     """A constant, each variable, and for two variables their product."""
     plain = [Factor(i, PLAIN, (Argument((i,)),)) for i in range(d)]
     return [(), *((factor,) for factor in plain), *([tuple(plain)] if d == 2 else [])]
+
+
+def saturating(typical: Array) -> list[Term]:
+    """A plane's terms, and each again with one variable levelled off below its `typical` size."""
+    terms = plane(len(typical))
+    for i, size in enumerate(typical):
+        knee = float(f"{size / 3:.2g}")
+        shape = Shape("{u}", f"sqrt({knee**2:g} + {{u}}^2)", partial(_levelled, knee=knee), 0.0)
+        level = Factor(len(typical) + i, shape, (Argument((i,)),))
+        for term in plane(len(typical)):
+            rest = [factor for factor in term if factor.variables != {i}]
+            if len(rest) < len(term):
+                terms.append((*rest, level))
+    return terms
+
+
+def _levelled(u: Array, knee: float) -> Array:
+    return u / np.hypot(knee, u)
 
 
 def blank_curve(z: Array, size: float, bends: tuple[int, int] = (10, 20)) -> Formula:

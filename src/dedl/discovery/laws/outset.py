@@ -1,4 +1,4 @@
-"""The first fit of a model with unknown functions: planes from many starts, and then curves."""
+"""The first fit of a model with unknown functions: simple forms from many starts, then curves."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from dedl.arrays import Array
-from dedl.discovery.laws.curve import best_curve, plane
-from dedl.discovery.laws.formula import Formula, Law, Points, places
+from dedl.discovery.laws.curve import best_curve, plane, saturating
+from dedl.discovery.laws.formula import Formula, Law, Points, Term, places
 from dedl.discovery.laws.solved import Setting, Solved, Solver
 from dedl.discovery.noise import persistence
 from dedl.errors import InputError
@@ -20,31 +20,40 @@ from dedl.solvers.descent.landscape import Optimum
 
 STARTS, PURSUED, BENDINGS = 24, 3, 6
 DRAWS_A_START = 6
+OUTSETS = (lambda typical: plane(len(typical)), saturating)
 MOST_WORK = 6e8  # of the starts, and again of the curves, in the engine's unit
 
 
 def first_curves(solver: Solver, seed: int, progress: Callable[[float], None]) -> Solved:
-    setting = solver.setting(_planes(solver))
     curved: list[Solved] = []
-    for optimum in _descend_from_many(setting, seed)[:PURSUED]:
-        progress(len(curved) / PURSUED)
-        if curved and solver.work > MOST_WORK:
+    # No plane may move as the data do: a cycle of predators and prey needs a rate that saturates.
+    for done, simple in enumerate(OUTSETS):
+        setting = solver.setting(_blank(solver, simple))
+        for place, optimum in enumerate(_descend_from_many(setting, seed)[:PURSUED]):
+            progress((done + place / PURSUED) / len(OUTSETS))
+            if curved and solver.work > MOST_WORK:
+                break
+            flat = solver.weighed(setting, optimum)
+            if np.isfinite(flat.evidence) and all(len(z) for z in flat.visited):
+                curved.append(_bent(solver, flat))
+        if curved and (solver.work > MOST_WORK or _dulling(_likeliest(curved)) == 1):
             break
-        flat = solver.weighed(setting, optimum)
-        if np.isfinite(flat.evidence) and all(len(z) for z in flat.visited):
-            curved.append(_bent(solver, flat))
     if not curved:
         raise InputError(
             "the equations have no finite solution near the data, with any simple form of "
             f"{', '.join(solver.known.learn)}. Check for a division by zero, or a root or "
             "logarithm of a negative number, and check the ranges and the initial state."
         )
-    best = max(curved, key=lambda trial: trial.evidence)
+    best = _likeliest(curved)
     solver.dulling = _dulling(best)
     return _bent(solver, solver.fit(best.law, best)) if solver.dulling > 1 else best
 
 
-def _planes(solver: Solver) -> Law:
+def _likeliest(trials: Sequence[Solved]) -> Solved:
+    return max(trials, key=lambda trial: trial.evidence)
+
+
+def _blank(solver: Solver, simple: Callable[[Array], list[Term]]) -> Law:
     """At zero, and sized so that a coefficient of 1 would change the states by about themselves."""
     known, made = solver.known, calls(solver.known)
     nothing = Formula((), np.empty(0), np.empty(0))
@@ -69,8 +78,8 @@ def _planes(solver: Solver) -> Law:
             for output, effect in zip(effects, sizes([*effects.values()], 1.0), strict=True)
         ]
         size, typical = 2 * min(needs, default=1.0), sizes(own[0], fallback)
-        terms = plane(len(typical))
-        each = [size / np.prod([typical[min(f.variables)] for f in term]) for term in terms]
+        terms, usual = simple(typical), Points(typical[None])
+        each = [size / usual.values(term, np.empty(0))[0] for term in terms]
         law.append(Formula(tuple(terms), 5 * np.array(each), np.zeros(len(terms)), flexible=True))
         solver.least_sizes[index] = 1e-3 * size
     return tuple(law)
