@@ -221,6 +221,17 @@ def test_mistimed_spikes_are_not_taken_for_the_best_fit():
     assert sum(found) >= 3
 
 
+def test_the_scatter_of_replicates_is_not_held_against_a_fit():
+    """Each state is measured ten times at one moment. The sine makes many optima."""
+    equations = {"x": "sin(w)", "y": "w/50", "z": "cos(w)"}
+    model = Model(equations, {"w": (1.0, 200.0)}, dict.fromkeys("xyz", 0.0), t0=0.0)
+    ones = np.ones(10)
+    data = series(ones, np.sin(20) * ones, 0.4 * ones, np.cos(20) * ones, noise=0.02)
+    fit = estimate(model, [data], starts=200)
+    assert fit.parameters["w"].estimate == pytest.approx(20, abs=0.05)
+    assert fit.details["settled"] and not fit.warnings
+
+
 def test_a_mirror_optimum_is_named():
     ranges = dict.fromkeys(["a", "b", "g"], (0.05, 20.0))
     model = replace(CHAIN, equations={"x": "-a*x", "y": "g*x - b*y"}, parameters=ranges)

@@ -112,9 +112,16 @@ class Residuals:
 
     @cached_property
     def explained(self) -> Array:
-        """The share of its variance that the fit explains, in each column."""
-        shares = [1 - self._unexplained[c] for c, rows in self._rows.items() if len(rows) > 2]
+        """The share of its variance that the fit explains, in each column of several points."""
+        shares = [
+            1 - self._unexplained[c] for c, rows in self._rows.items() if self._points(rows) > 2
+        ]
         return np.clip(shares or [1.0], 0, 1)
+
+    def _points(self, rows: Array) -> int:
+        """Replicates count once, since no fit can explain their scatter."""
+        run, times = self.problem.measurements.run[rows], self.problem.times[rows]
+        return 1 + np.count_nonzero((run[1:] != run[:-1]) | (times[1:] != times[:-1]))
 
     def outliers(self) -> Iterator[str]:
         """The measurements that lie further from the fit than their noise would put any of them."""
