@@ -116,9 +116,9 @@ estimation:
     time_origin: start
     ic_weight: 1000.0
     pretraining: {adam_rate: 0.001, adam_epochs: 200, lbfgs_rate: 1.0, lbfgs_iterations: 20000,
-      lbfgs_history: 50, window: 100, relative_tolerance: 0.01, absolute_tolerance: 1.0e-05}
+      lbfgs_history: 50, window: 50, relative_tolerance: 0.03, absolute_tolerance: 0.0}
     finetuning: {adam_rate: 0.0001, adam_epochs: 200, lbfgs_rate: 1.0, lbfgs_iterations: 5000,
-      lbfgs_history: 50, window: 100, relative_tolerance: 0.03, absolute_tolerance: 1.0e-06}
+      lbfgs_history: 50, window: 50, relative_tolerance: 0.03, absolute_tolerance: 0.0}
   enzyme:
     noise: [0.2]
     ensemble_noise: []
@@ -140,7 +140,7 @@ estimation:
     pretraining: {adam_rate: 0.001, adam_epochs: 200, lbfgs_rate: 1.0, lbfgs_iterations: 20000,
       lbfgs_history: 50, window: 100, relative_tolerance: 0.01, absolute_tolerance: 0.0001}
     finetuning: {adam_rate: 0.0001, adam_epochs: 200, lbfgs_rate: 1.0, lbfgs_iterations: 5000,
-      lbfgs_history: 50, window: 100, relative_tolerance: 0.03, absolute_tolerance: 1.0e-06}
+      lbfgs_history: 50, window: 10, relative_tolerance: 0.01, absolute_tolerance: 0.0}
 readings:
   centred_time:
     about: The network's time is mapped to [-5, 5].
@@ -204,9 +204,12 @@ readings:
     changes:
       estimation:
         fitzhugh_nagumo:
-          finetuning: {relative_tolerance: 0.001}
+          finetuning: {window: 100, relative_tolerance: 0.001}
+        enzyme:
+          finetuning: {window: 100, relative_tolerance: 0.001}
   short_finetuning:
-    about: Fine-tuning ends once 10 iterations gain under 0.3%.
+    about: Fine-tuning ends once 10 iterations gain under 0.3%, or 5 in the enzyme
+      system.
     allowed: true
     cells: [discovery/fitzhugh_nagumo/single/*/0, discovery/fitzhugh_nagumo/single/*/0.2,
       discovery/fitzhugh_nagumo/weight_0/*, discovery/fitzhugh_nagumo/weight_0.01/*,
@@ -217,6 +220,8 @@ readings:
       estimation:
         fitzhugh_nagumo:
           finetuning: {window: 10, relative_tolerance: 0.003}
+        enzyme:
+          finetuning: {window: 5, relative_tolerance: 0.003}
   double_precision:
     about: Estimation is in double precision.
     allowed: true
@@ -225,8 +230,8 @@ readings:
       estimation:
         fitzhugh_nagumo: {precision: float64}
   late_pulse:
-    about: The enzyme's input pulse begins at t = 1.
-    allowed: true
+    about: The enzyme's input pulse begins at t = 1, and is cut off before that.
+    allowed: false
     cells: ['*']
     changes:
       systems:
@@ -313,6 +318,4 @@ readings:
     changes:
       discovery:
         fitzhugh_nagumo: {detached: true}
-run_readings: [centred_time, network_states, wide_penalty, random_starts, random_times,
-  long_discovery, dense_test, sparse_test, late_pulse, double_precision, detached_equations,
-  detached_scheme]
+run_readings: all
