@@ -121,7 +121,7 @@ class Residuals:
     def _points(self, rows: Array) -> int:
         """Replicates count once, since no fit can explain their scatter."""
         run, times = self.problem.measurements.run[rows], self.problem.times[rows]
-        return 1 + np.count_nonzero((run[1:] != run[:-1]) | (times[1:] != times[:-1]))
+        return 1 + int(np.count_nonzero((run[1:] != run[:-1]) | (times[1:] != times[:-1])))
 
     def outliers(self) -> Iterator[str]:
         """The measurements that lie further from the fit than their noise would put any of them."""
