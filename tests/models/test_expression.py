@@ -97,6 +97,12 @@ def test_a_printed_expression_parses_back_to_the_same_values():
         checked += 1
 
 
+@pytest.mark.parametrize("text", ["(x == 1989)", "a*(x == 3)", "(x >= 3)"])
+def test_an_equality_is_printed_as_one(text):
+    model = Model({"x": text}, {"a": (-9.0, 9.0)})
+    assert as_text(model.rates[0], {v: k for k, v in model.names.items()}) == text
+
+
 def test_random_text_is_parsed_or_refused():
     rng, parsed = random.Random(1), 0
     pieces = [*"x0129+-*/^(),. '[]_;\\\0", "**", "exp(", "max(", "sqrt(", "1e308", "γ", "²", "e"]

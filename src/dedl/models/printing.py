@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import sympy
 
+from dedl.models.functions import atleast
+
 Called = Mapping[sympy.Expr, str]  # the name of each symbol
 
 _AS_WRITTEN = {"step": "heaviside", "absolute": "abs", "power": "pow", "maximum": "max"}
@@ -42,8 +44,13 @@ def _factor(term: sympy.Expr) -> float:
 
 def _unsigned(term: sympy.Expr, called: Called) -> str:
     size, above, below = abs(_factor(term)), list[str](), list[str]()
-    for part in sympy.Mul.make_args(term):
-        if not part.is_Number:
+    parts = list(sympy.Mul.make_args(term))
+    while parts:
+        part = parts.pop(0)
+        if part.func is atleast and (converse := atleast(-part.args[0])) in parts:
+            parts.remove(converse)
+            above.append(f"({as_relation(part.args[0], '==', called)})")
+        elif not part.is_Number:
             base, exponent = (part.base, float(part.exp)) if part.is_Pow else (part, 1.0)
             text = as_text(base, called)
             if abs(exponent) == 0.5:
