@@ -97,3 +97,24 @@ def test_a_study_has_them_as_keys():
     assert Reading(**study.part(Reading)) == Reading(header="t,x", rows="2:9", ignore=["note"])
     with pytest.raises(ValueError, match="in quotes"):
         Study(data="a.csv", rows=yaml.safe_load("12:40"))
+
+
+@pytest.mark.parametrize(
+    ("labels", "warned"),
+    [
+        (["< 50", "< 50", ">= 50", ">= 50"], False),
+        (["18-65", "18-65", ">65", ">65"], False),
+        (["<5", ">=5", "<5", ">=5"], True),
+        (["<5", "<5", "", ""], True),
+    ],
+)
+def test_a_class_of_subjects_is_no_mark_of_censoring(read, labels, warned):
+    rows = zip(["a,0,3", "a,1,9", "b,0,4", "b,1,8"], labels, strict=True)
+    text = "experiment,t,x,band\n" + "".join(f"{row},{label}\n" for row, label in rows)
+    assert any("as a bound" in warning for warning in read(text).warnings) == warned
+
+
+def test_a_day_and_an_hour_are_not_read_as_an_exponent(read):
+    with pytest.raises(InputError, match="0d12"):
+        read("t,x\n0d12,9\n1d00,7\n1d12,5\n")
+    assert values(read("t,x\n0,9.0d0\n1,7D+00\n2,50d-1\n")) == [9, 7, 5]

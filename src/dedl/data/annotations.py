@@ -4,7 +4,7 @@ Its cells are judged as well as its header, which may be in any words.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -30,6 +30,7 @@ _REJECTED = re.compile(
     r"(?i)\b(?:outlier|exclude\w*|omit\w*|invalid|reject\w*|discard\w*|fail\w*|bad|error|suspect"
     r"|contaminated|do not use)\b"
 )
+_CLASS = re.compile(r"[<>≤≥]=? ?\d.*|\d[\d.,]* ?(?:-|–|to) ?\d.*")  # of age or weight, say
 _DOSING_CODES = ("addl", "ss", "rate", "dur", "tinf")
 _UNFLAGGED = re.compile(r"(?i)(?:n|no|false|ok|0(?:\.0*)?)?")
 _CODE = re.compile(r"[A-Z]{1,5}|[*!#†]+")  # a laboratory's qualifier, such as U, J or LT
@@ -145,7 +146,8 @@ def _flags(parsed: ParsedTable, column: Traits, name: str, part: Measured) -> It
     leave_out = "were fitted like the rest. To leave rows out, give --rows."
     texts = [x for x in labels if not (is_missing(x) or meanings(x))]
     marks = {"" if is_missing(x) or _UNFLAGGED.fullmatch(x) else x for x in labels}
-    label = next(filter(_CENSORED.search, texts), None)
+    classifies = _classifies(cells, parsed.records.runs[rows])
+    label = None if classifies else next(filter(_CENSORED.search, texts), None)
     if label and (column.kind != "number" or not column.name or _repeats(column, rows, values)):
         yield f"{said} the values that it marks '{label[:30]}' {as_bound}"
     elif says(column.name, words.LIMIT) and column.kind == "number" and not marks <= {"", "1"}:
@@ -168,6 +170,14 @@ def _flags(parsed: ParsedTable, column: Traits, name: str, part: Measured) -> It
             yield f"{said} the values that it marks '{max(marks)}' {leave_out}"
     elif 1 < len(marks) < 5 and _marks_an_extreme(np.array(cells), values, parsed, rows):
         yield f"{said} the values that it flags, which are all alike and extreme, {as_bound}"
+
+
+def _classifies(cells: Sequence[str], runs: Array) -> bool:
+    """It puts each run in a class, such as <50 or >=50, which is no bound on a value."""
+    classes = {*cells}
+    if len(classes) < 2 or not all(map(_CLASS.fullmatch, classes)):
+        return False
+    return len({*zip(runs.tolist(), cells, strict=True)}) == len(np.unique(runs)) < len(runs)
 
 
 def _repeats(column: Traits, rows: Array, values: Array) -> bool:

@@ -17,9 +17,10 @@ MISSING = frozenset(
 
 _AS_ASCII = str.maketrans("０１２３４５６７８９．，＋－−–\xa0\u202f\u2009’", "0123456789.,+---   '")
 _EXPONENT = r"(?:[eEdD][+-]?[0-9]+)?"
+_DAY_AND_HOUR = r"[+-]?[0-9]+[dD][0-9]+$"  # Fortran would write 1.0d12 or 1D+12, and not 1d12
 _NOTATIONS = {
     mark: re.compile(
-        rf"[+-]?(?:[0-9]+(?:{own}[0-9]*)?|{own}[0-9]+){_EXPONENT}"
+        rf"(?!{_DAY_AND_HOUR})[+-]?(?:[0-9]+(?:{own}[0-9]*)?|{own}[0-9]+){_EXPONENT}"
         rf"|[+-]?[1-9][0-9]{{0,2}}(?:[{other} '][0-9]{{3}})+(?:{own}[0-9]+)?"
     )
     for mark, own, other in [("point", r"\.", ","), ("comma", ",", ".")]
