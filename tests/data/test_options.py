@@ -118,3 +118,11 @@ def test_a_day_and_an_hour_are_not_read_as_an_exponent(read):
     with pytest.raises(InputError, match="0d12"):
         read("t,x\n0d12,9\n1d00,7\n1d12,5\n")
     assert values(read("t,x\n0,9.0d0\n1,7D+00\n2,50d-1\n")) == [9, 7, 5]
+
+
+def test_a_column_is_in_doubt_where_the_others_have_both_decimal_marks(read):
+    text = "t;x;pH\n0,0;1.500;7.1\n0,5;1.250;7.2\n1,0;1.000;7.1\n"
+    with pytest.raises(InputError, match="1.5 or 1500"):
+        read(text)
+    assert values(read(text, decimal="comma")) == [1500, 1250, 1000]
+    assert values(read(text.replace("1.000", "0.9"))) == [1.5, 1.25, 0.9]

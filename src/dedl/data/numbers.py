@@ -93,7 +93,8 @@ def read_numbers(
         if not dotted or shown() == {"point"}:
             return plain
         if shown() != {"comma"}:
-            if _smoother_in_thousands(plain, dotted):
+            mixed = len(shown()) > 1 and not marks_shown(cells)  # the other columns disagree
+            if mixed or _smoother_in_thousands(plain, dotted):
                 raise InputError(f"{place(dotted[0])}: {_ambiguity(cells[dotted[0]])}")
             return plain
     grouped = marks_shown(cell for cell in cells if cell.count(",") + cell.count(".") > 1)
