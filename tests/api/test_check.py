@@ -62,3 +62,20 @@ def test_doubts_about_the_data_are_among_the_warnings_of_a_fit(folder):
     (doubt,) = dedl.check("model.yaml", "data.csv")["warnings"]
     fit = dedl.estimate("model.yaml", "data.csv")
     assert "mouse" in doubt and fit.warnings[0] == fit.to_dict()["warnings"][0] == doubt
+
+
+@pytest.mark.parametrize(
+    ("noise", "last", "said"),
+    [
+        ("lognormal", -1, "cannot give a negative value"),
+        ("{correlated: true}", 1, "cannot show how its noise is correlated"),
+        ("poisson", 1.5, "not whole numbers"),
+    ],
+)
+def test_check_says_what_a_fit_would_of_the_noise(folder, noise, last, said):
+    (folder / "data.csv").write_text(f"t,x\n0,9\n1,4\n2,2\n3,{last}\n")
+    model = folder / "model.yaml"
+    assert dedl.check(model, "data.csv")["warnings"] == []
+    model.write_text(f"{model.read_text()}noise: {{x: {noise}}}\n")
+    (warning,) = dedl.check(model, "data.csv")["warnings"]
+    assert said in warning

@@ -129,3 +129,9 @@ def test_what_is_simulated_with_a_table_of_doses_can_be_fitted(tmp_path):
 
     infused = dedl.simulate(model, plan.assign(RATE=plan["AMT"] / 2))
     assert "AMT" not in infused and "leaves them out" in infused.attrs["notes"][-1]
+
+
+@pytest.mark.parametrize("profile", [1, np.True_, "yes"])
+def test_any_true_value_asks_for_all_the_profiles(folder, profile):
+    found, expected = (dedl.estimate("model.yaml", "data.csv", profile=p) for p in (profile, True))
+    assert found._outcome.parameters == expected._outcome.parameters

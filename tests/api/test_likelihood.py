@@ -130,3 +130,12 @@ def test_a_large_constant_in_the_data_costs_no_accuracy(tmp_path):
     assert dedl.Likelihood(written(tmp_path, text), frame)([0.3, 0.002]) == pytest.approx(
         exact, 1e-3
     )
+
+
+def test_a_pandas_series_goes_by_its_labels(tmp_path):
+    nll = dedl.Likelihood(written(tmp_path, MODEL), FRAME)
+    named = pd.Series(VALUES, nll.names)
+    for values in (named, named.iloc[[0, 1, 3, 2]], pd.Series(VALUES)):
+        assert nll(values) == pytest.approx(terms(VALUES).sum(), rel=1e-6)
+    with pytest.raises(dedl.InputError, match="needs a value of k"):
+        nll(named.rename({"k": "rate"}))

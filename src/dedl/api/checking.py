@@ -50,7 +50,10 @@ class Check(dict[str, Any]):
 
 
 def check(model: str | Path, data: Source | None = None, **reading: Any) -> Check:
-    """Read the files as `estimate` would. Bad input raises the same `InputError`."""
+    """Read the files as `estimate` would. One that cannot be read raises the same `InputError`.
+
+    What else would stop a fit is among the `warnings`.
+    """
     options = Reading(**reading)
     if is_petab(model):
         return _checked_petab(petab_problem(model, data, options))
@@ -92,12 +95,23 @@ def _checked_petab(problem: PetabProblem) -> Check:
     return found
 
 
+def _before_a_fit(model: Model, dataset: Dataset) -> list[str]:
+    """What a fit would warn of, or be refused for, whatever its search then finds."""
+    if not (reason := obstacle(model, dataset)) and not model.learn:
+        try:
+            problem = Problem(model, dataset.experiments, pooled=True)
+            problem.check_can_be_fitted()
+            return problem.warnings
+        except InputError as error:
+            reason = str(error)
+    doubts = steady_dose_doubts(model, dataset.experiments)
+    return [*doubts, f"It cannot be fitted: {reason}"] if reason else doubts
+
+
 def checked(model: Model, dataset: Dataset | None) -> Check:
     warnings: list[str] = []
     if dataset:
-        warnings += [*dataset.warnings, *steady_dose_doubts(model, dataset.experiments)]
-        if reason := obstacle(model, dataset):
-            warnings.append(f"It cannot be fitted: {reason}")
+        warnings += [*dataset.warnings, *_before_a_fit(model, dataset)]
         for series in dataset.experiments:
             refuse_early_doses(model, series, start_time(model, series))
     record = {

@@ -90,9 +90,12 @@ class Likelihood:
         """The priors' negative log-density, up to a constant. `estimate` adds it to the value."""
         return found.penalty if (found := self._evaluate(values, VALUE)) else np.inf
 
-    def _evaluate(self, values: Values, order: int, each: bool = False) -> Evaluation | None:
-        if isinstance(values, Mapping):
-            values = self._objective.problem.in_order(values)
+    def _evaluate(self, values: Any, order: int, each: bool = False) -> Evaluation | None:
+        # A pandas Series goes by its labels too, unless they are none of the names.
+        if isinstance(values, Mapping) or (
+            hasattr(values, "keys") and set(values.keys()) & set(self.names)
+        ):
+            values = self._objective.problem.in_order(dict(values))
         if (x := np.asarray(values, float)).shape != self._units.shape:
             raise InputError(f"the likelihood takes one value each of {listed(self.names, 50)}.")
         if np.count_nonzero((self._lower <= x) & (x <= self._upper)) < len(x):

@@ -25,7 +25,7 @@ from dedl.problems.petab.files import is_petab
 from dedl.problems.petab.priors import flat_priors
 from dedl.problems.petab.problem import PetabProblem, read_petab
 from dedl.problems.problem import Problem, own_names
-from dedl.results.settings import METHOD_MODULES, Settings
+from dedl.results.settings import MAX_CORES, METHOD_MODULES, Settings, check_whole
 from dedl.text import placed
 
 
@@ -53,6 +53,11 @@ class FitRequest:
         return cls(
             model, Dataset.restore(stored["dataset"]), settings, stored["name"], stored.get("guess")
         )
+
+    @property
+    def starts(self) -> int | None:
+        """From a `guess` there is only one, unless more are asked for."""
+        return self.settings.starts or (1 if self.guess else None)
 
     @property
     def sampled_model(self) -> Model:
@@ -84,11 +89,7 @@ class FitRequest:
             options |= {"starts": settings.starts, "cores": cores}
         if (task, settings.method) == ("estimate", "refined"):
             options |= {"weights": settings.weights, "profile": settings.profile}
-            options |= {
-                "starts": settings.starts or (1 if self.guess else None),
-                **({"cores": cores} if cores else {}),
-            }
-            options |= ({"guess": self.guess} if self.guess else {}) | made
+            options |= {"starts": self.starts, "cores": cores, "guess": self.guess, **made}
         given = [] if self.model is None else [self.model]
         # The matrices are small: more threads are slower, and would change the last digits.
         with placed(self.name), threadpool_limits(1):
@@ -99,6 +100,11 @@ def task_of(model: Model | None) -> str:
     if model is None:
         return "discover"
     return "learn" if model.learn else "population" if model.varies else "estimate"
+
+
+def check_cores(cores: int | None) -> None:
+    if cores is not None:
+        check_whole("cores", cores, 1, MAX_CORES)
 
 
 def check_settings(model: Model | None, settings: Settings) -> None:
@@ -208,7 +214,7 @@ def obstacle(model: Model, dataset: Dataset | None = None) -> str | None:
 
 
 def learning(source: str | Path, data: Source, settings: Settings, reading: Reading) -> FitRequest:
-    if is_petab(source) or is_sbml(source) or not (model := read_model(source).model).learn:
+    if is_petab(source) or is_sbml(source) or not (file := read_model(source)).model.learn:
         raise InputError(
             f"{source} has no function to learn. In a model file, call one, as in g(x), and add "
             "'learn: [g]'. To fit the model as it is, use estimate."
@@ -220,9 +226,9 @@ def learning(source: str | Path, data: Source, settings: Settings, reading: Read
             f"{source}: a model that learns takes no scheme, weights, profile or starts. Leave "
             "them out; estimate takes them, with the model.yaml that discovery writes."
         )
-    dataset = with_remarks(read_dataset(data, reading, Wanted.of(model)), read_model(source))
+    dataset = with_remarks(read_dataset(data, reading, Wanted.of(file.model)), file)
     dataset = with_provenance(dataset, source, data, reading)
-    return FitRequest(model, dataset, settings, f"{source} on {source_name(data)}")
+    return FitRequest(file.model, dataset, settings, f"{source} on {source_name(data)}")
 
 
 def discovery(

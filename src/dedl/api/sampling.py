@@ -5,13 +5,13 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from dedl.api.request import estimation
+from dedl.api.request import check_cores, estimation
 from dedl.data.reading import Reading
 from dedl.data.table import Source
 from dedl.problems.outcome import Progress
 from dedl.results.derived import with_derived
 from dedl.results.fit import Fit
-from dedl.results.settings import DEFAULT_CHAINS, DEFAULT_DRAWS, MAX_CORES, Settings, check_whole
+from dedl.results.settings import DEFAULT_CHAINS, DEFAULT_DRAWS, Settings
 from dedl.sampling import sample as sampler
 from dedl.text import placed
 
@@ -39,14 +39,12 @@ def sample(
         seed=seed, weights=weights, starts=starts, from_nominal=from_nominal, chains=chains,
         draws=draws,
     )  # fmt: skip
-    if cores is not None:
-        check_whole("cores", cores, 1, MAX_CORES)
+    check_cores(cores)
     request = estimation(model, data, settings, Reading(**reading))
     experiments = request.dataset.experiments
     with placed(request.name), threadpool_limits(1):
         outcome = sampler.sample(
             request.sampled_model, experiments, chains=chains, draws=draws, weights=weights,
-            seed=seed, starts=starts or (1 if request.guess else None), cores=cores,
-            guess=request.guess, progress=progress,
+            seed=seed, starts=request.starts, cores=cores, guess=request.guess, progress=progress,
         )  # fmt: skip
         return Fit(with_derived(outcome, experiments), request.dataset, settings)

@@ -29,6 +29,8 @@ def simulate_sbml(
     model, names = file.model, list(file.kinds)
     species = np.array([kind == "species" for kind in file.kinds.values()], bool)
     schedule = read_times(times, reading, Wanted(()))
+    for warning in schedule.warnings:
+        warnings.warn(warning, stacklevel=3)
     rng, parts = np.random.default_rng(seed), []
     for series in schedule.experiments:
         if series.times[0] < 0:

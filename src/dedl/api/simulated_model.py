@@ -1,6 +1,6 @@
 """A model file with the values to simulate it with."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -23,6 +23,8 @@ from dedl.results.times import blow_up_warning, checked_values
 from dedl.solvers.solution import steady_state_doubt
 from dedl.solvers.verification import verified_solution
 from dedl.text import placed
+
+YEARS_FROM = 1500  # a first time from here on is a year or a clock's, and not counted from a start
 
 
 class TrueValues:
@@ -85,12 +87,18 @@ class TrueValues:
             _check_complete(system, series, values)
         return system, series, [values[name] for name in (*system.ranges, *system.free_states)]
 
-    def doubts(self) -> list[str]:
-        """Once all the experiments have been through `of`."""
-        idle = (
-            f"{listed(sorted(self._unused))} was not used, since no row of --times has that label."
-        )
-        return [idle] * bool(self._unused)
+    def doubts(self, schedule: Dataset) -> Iterator[str]:
+        """Once all its experiments have been through `of`."""
+        if unused := sorted(self._unused):
+            yield f"{listed(unused)} was not used, since no row of --times has that label."
+        system, firsts = self.system, (series.times[0] for series in schedule.experiments)
+        late = next((first for first in firsts if 0 < first < YEARS_FROM), None)
+        if late and system.t0 is None and not system.doses and Wanted.of(system).known_starts:
+            yield (
+                f"The initial values were applied at t = {late:g}, the first of the times, since "
+                "the model has no t0. If they hold at time 0, add 't0: 0' to the model; if they do "
+                f"hold at {late:g}, add 't0: {late:g}'."
+            )
 
 
 def checked_solution(

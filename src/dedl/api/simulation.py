@@ -56,6 +56,7 @@ def simulate(
     check_whole("seed", seed, 0, 2**31 - 1)
     if noise != "model" and not (isinstance(noise, Real) and 0 <= noise < np.inf):
         raise InputError(f"noise must be zero or more, such as 0.1 for 10%, or model, not {noise}.")
+    values = {} if values is None else dict(values)
     if is_petab(model):
         sbml = read_files(Path(model)).model
         raise InputError(
@@ -66,9 +67,9 @@ def simulate(
             raise InputError(f"{model} has no 'varies'. Name it in a model file, after 'sbml:'.")
         if noise == "model":
             raise InputError(f"{model} states no noise. Give a level, as in --noise 0.1.")
-        return simulate_sbml(model, times, values or {}, noise, seed, Reading(**reading)).frame()
+        return simulate_sbml(model, times, values, noise, seed, Reading(**reading)).frame()
 
-    truth, rng = TrueValues(model, values or {}), np.random.default_rng(seed)
+    truth, rng = TrueValues(model, values), np.random.default_rng(seed)
     if population is not None:
         check_whole("population", population, 1, MOST_SUBJECTS)
         if not truth.system.varies:
@@ -80,9 +81,8 @@ def simulate(
         table, doubts = simulated_study(truth, schedule, population, noise, rng)
     else:
         table, doubts = _each_alone(truth, schedule, noise, rng)
-    for doubt in dict.fromkeys(
-        [*truth.file.warnings, *schedule.warnings, *doubts, *truth.doubts()]
-    ):
+    doubts += truth.doubts(schedule)
+    for doubt in dict.fromkeys([*truth.file.warnings, *schedule.warnings, *doubts]):
         warnings.warn(doubt, stacklevel=2)
     return replace(
         table, notes=[*truth.file.notes, *schedule.notes, *table.notes, *truth.notes]

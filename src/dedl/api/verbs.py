@@ -6,14 +6,14 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from dedl.api.request import FitRequest, discovery, estimation, learning
+from dedl.api.request import FitRequest, check_cores, discovery, estimation, learning
 from dedl.data.reading import Reading
 from dedl.data.table import Source
 from dedl.errors import InputError
 from dedl.problems.outcome import Progress
 from dedl.results.ensemble import combine
 from dedl.results.fit import Fit
-from dedl.results.settings import MAX_CORES, Settings, check_whole
+from dedl.results.settings import Settings
 
 
 def estimate(
@@ -55,7 +55,7 @@ def estimate(
         seed,
         ensemble,
         weights,
-        profile,
+        bool(profile),
         starts,
         from_nominal,
         activation,
@@ -66,8 +66,7 @@ def estimate(
         intervals=intervals,
         resamples=resamples,
     )
-    if cores is not None:
-        check_whole("cores", cores, 1, MAX_CORES)
+    check_cores(cores)
     return _fit(estimation(model, data, settings, Reading(**reading)), progress, cores)
 
 
@@ -113,8 +112,8 @@ def discover(
     return _fit(discovery(data, inputs, states, settings, Reading(**reading)), progress)
 
 
-def _fit(problem: FitRequest, progress: Progress | None, cores: int | None = None) -> Fit:
-    size, experiments = problem.settings.ensemble, problem.dataset.experiments
+def _fit(request: FitRequest, progress: Progress | None, cores: int | None = None) -> Fit:
+    size, experiments = request.settings.ensemble, request.dataset.experiments
     members = []
     for member in range(size):
 
@@ -123,12 +122,12 @@ def _fit(problem: FitRequest, progress: Progress | None, cores: int | None = Non
                 prefix = f"member {member + 1} of {size}: " if size > 1 else ""
                 progress(prefix + stage, (member + share) / size)
 
-        members.append(problem.fit_member(member, report, cores))
-    if numbers := problem.settings.bootstrap:
+        members.append(request.fit_member(member, report, cores))
+    if numbers := request.settings.bootstrap:
         from dedl.populations.bootstrap import refits, with_bootstrap
 
         with threadpool_limits(1):
-            seed = problem.settings.seed
+            seed = request.settings.seed
             rows = refits(members[0], experiments, numbers, seed, cores, progress)
             members = [with_bootstrap(members[0], experiments, rows, seed, cores)]
-    return Fit(combine(members, experiments), problem.dataset, problem.settings)
+    return Fit(combine(members, experiments), request.dataset, request.settings)
