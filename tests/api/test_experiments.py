@@ -114,7 +114,7 @@ def test_simulate_takes_doses_and_conditions(drug):
 def test_simulate_adds_the_models_own_noise(tmp_path, entry, level, law):
     text = "equations: {x: 0}\ninitial: {x: 20}\nobservables: {y: 2*x}\nnoise:\n  y: "
     (tmp_path / "model.yaml").write_text(text + entry)
-    table = dedl.simulate(tmp_path / "model.yaml", "1:4000:1", noise=level)
+    table = dedl.simulate(tmp_path / "model.yaml", "0:3999:1", noise=level)
     cuts = law.ppf([0.02, 0.2, 0.5, 0.8, 0.98])
     assert_allclose([(table.y <= cut).mean() for cut in cuts], law.cdf(cuts), atol=0.025)
     assert (table.x == 20).all()
@@ -171,3 +171,32 @@ def test_doses_and_events_do_what_the_manual_says(tmp_path, keys, expected):
     text = "equations: {x: rate, y: 0}\nparameters: {rate: 0}\ninitial: {x: 1, y: 7}\n"
     (tmp_path / "model.yaml").write_text(text + keys)
     assert_allclose(dedl.simulate(tmp_path / "model.yaml", "0:3:1").x, expected, rtol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("t0", "times", "start"), [("", [2, 3], 2), ("t0: 0", [2, 3], 0), ("", [0, 3], 0)]
+)
+def test_simulate_says_when_only_the_first_time_sets_the_start(tmp_path, recwarn, t0, times, start):
+    (tmp_path / "model.yaml").write_text(f"equations: {{x: -x}}\n{t0}")
+    solved = dedl.simulate(tmp_path / "model.yaml", times, values=pd.Series({"x": 5.0}))
+    np.testing.assert_allclose(solved.x, 5 * np.exp(start - solved.t), rtol=1e-6)
+    assert ["applied at t = 2" in str(x.message) for x in recwarn] == [True] * bool(start)
+
+
+@pytest.mark.parametrize(
+    ("levels", "doubted"), [([1, 0.01], ["B"]), ([0.01, 1], ["A"]), ([1, 2], [])]
+)
+def test_two_steady_states_are_found_in_any_experiment(tmp_path, levels, doubted):
+    (tmp_path / "model.yaml").write_text(
+        'equations: {x: "u + 4*x^2/(1 + x^2) - x", y: x - k*y}\nparameters: {k: [0.1, 5]}\n'
+        "conditions: [u]\ninitial: {x: steady, y: 0}"
+    )
+    t, rng, frames = np.arange(8.0), np.random.default_rng(0), []
+    for label, u in zip("AB", levels, strict=True):
+        roots = np.roots([-1, u + 4, -1, u])
+        assert np.isreal(roots).all() == (label in doubted)
+        y = roots.real.max() * (1 - np.exp(-t)) + 0.02 * rng.standard_normal(len(t))
+        frames.append(pd.DataFrame({"experiment": label, "u": u, "t": t, "y": y}))
+    fit = dedl.estimate(tmp_path / "model.yaml", pd.concat(frames))
+    assert [x for x in "AB" if f"was found in '{x}'" in " ".join(fit.warnings)] == doubted
+    assert fit.converged == (not doubted)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 from dedl.data.series import Series
 from dedl.estimation.estimate import estimate
@@ -76,3 +76,31 @@ def test_columns_whose_noise_shares_an_unknown_pool_their_freedom():
     table = np.where(np.arange(6)[:, None] % 2 == [0, 1], VALUES[:, None], np.nan)
     found = estimate(model, [Series(("x", "y"), TIMES, table)]).parameters["k"]
     np.testing.assert_allclose(found.interval, by_regression(), rtol=2e-3)
+
+
+@pytest.mark.parametrize("sd", [0.2, 1000.0])
+@pytest.mark.parametrize(
+    ("label", "penalty", "prior"),
+    [
+        ("parameterScaleLaplace(2, 0.3)", "abs(k - 2)/0.3", stats.laplace(2, 0.3)),
+        ("cauchy(2, 0.3)", "log(1 + ((k - 2)/0.3)^2)", stats.cauchy(2, 0.3)),
+        ("normal(2, 0.3)", "((k - 2)/0.3)^2/2", stats.norm(2, 0.3)),
+    ],
+)
+def test_a_profile_that_cuts_a_priors_tails_short_says_so(sd, label, penalty, prior):
+    model = replace(with_noise(str(sd)), initial={"x": 20.0}, priors={"k": Prior(label, penalty)})
+    found = estimate(model, [Series(("x",), TIMES, VALUES[:, None])], profile=True)
+    k = np.linspace(*model.ranges["k"], 100_001)
+    squares = np.sum((VALUES - 20 - k[:, None] * TIMES) ** 2, axis=1)
+    below = np.cumsum(special.softmax(prior.logpdf(k) - squares / sd**2 / 2))
+    covered = np.ptp(np.interp(found.parameters["k"].interval, k, below))
+    assert any("long tails" in warning for warning in found.warnings) == (covered < 0.9)
+
+
+@pytest.mark.parametrize(("rate", "ends"), [("k", (0.0, 30.0)), ("-k", (-30.0, 0.0))])
+def test_a_vague_estimate_is_warned_of_whatever_its_sign(rate, ends):
+    model = replace(LINE, equations={"x": rate}, parameters={"k": ends})
+    for sd, vague in [("1", False), ("10", True)]:
+        stated = replace(model, noise={"x": Noise(sd=sd)})
+        found = estimate(stated, [Series(("x",), TIMES, VALUES[:, None])])
+        assert any("say little about k" in warning for warning in found.warnings) == vague

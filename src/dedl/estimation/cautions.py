@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 
 from dedl.arrays import Array
+from dedl.data.series import Series
 from dedl.errors import listed
 from dedl.estimation.fitted import Fitted
 from dedl.estimation.mixture import MixedUncertainty
@@ -12,12 +13,14 @@ from dedl.estimation.noise_sizes import sizes_by_column
 from dedl.estimation.profile import Limits
 from dedl.estimation.residuals import Residuals, Scatter
 from dedl.estimation.uncertainty import Uncertainty
+from dedl.models.model import Model
 from dedl.models.parts import GAUSSIAN_KINDS, Noise
 from dedl.problems.correlation import SHARE, TIME, longest_record
 from dedl.problems.densities import NEGLIGIBLE_COUNT
 from dedl.problems.measurements import MeasuredColumn
 from dedl.problems.noise import KINDS
 from dedl.problems.problem import Problem
+from dedl.solvers.solution import steady_state_doubt
 
 
 def _places(problem: Problem, rows: Iterable[int]) -> str:
@@ -43,6 +46,16 @@ def about_impossible_values(fitted: Fitted) -> Iterator[str]:
                 f"{column.noise.kind.capitalize()} noise cannot explain that, so the fit has no "
                 f"likelihood and has not converged. Check the start, or empty those cells{other}."
             )
+
+
+def about_steady_states(
+    model: Model, experiments: Sequence[Series], unknowns: Array
+) -> Iterator[str]:
+    """Of the first experiment whose start is in doubt. `unknowns` has a row for each."""
+    for series, own in zip(experiments, unknowns, strict=True):
+        if doubt := steady_state_doubt(model, series, own):
+            yield f"{doubt} This was found in '{series.label}'." if series.label else doubt
+            return
 
 
 def about_walls(fitted: Fitted, found: Uncertainty) -> Iterator[str]:
@@ -219,6 +232,24 @@ def about_dispersion(residuals: Scatter) -> Iterator[str]:
         )
 
 
+def about_long_tailed_priors(
+    fitted: Fitted, found: Uncertainty, profiles: Mapping[int, Limits]
+) -> Iterator[str]:
+    """A profile ends where a normal's 95% would, which is 85% of a Laplace prior."""
+    problem, resting = fitted.problem, []
+    from_priors = (found.information - found.shares.sum(axis=0)).diagonal() * found.stderr**2
+    for u, source in problem.priors.items():
+        kind = problem.solved.priors[source].label.partition("(")[0].casefold()
+        long_tailed = kind.endswith(("laplace", "cauchy", "student"))
+        if u in profiles and long_tailed and from_priors[u] > 0.5 and not found.unidentifiable[u]:
+            resting.append(problem.unknowns[u].name)
+    if resting:
+        yield (
+            f"The data say less of {listed(resting)} than a prior with long tails does. A profile "
+            "cuts those short, so the interval may be too narrow. Use sample, which follows them."
+        )
+
+
 def about_the_unknowns(
     fitted: Fitted, found: Uncertainty, profiles: Mapping[int, Limits]
 ) -> Iterator[str]:
@@ -254,7 +285,7 @@ def about_the_unknowns(
                 "Widen the ranges, or report it as open."
             )
     loose = found.quantile * found.stderr > np.abs(found.values)
-    loose &= (lower >= 0) & ~found.unidentifiable & ~found.at_bound
+    loose &= ((lower >= 0) | (upper <= 0)) & ~found.unidentifiable & ~found.at_bound
     loose &= [unknown.source not in problem.model.states for unknown in problem.unknowns]
     loose[list(profiles)] = False
     if vague := names(loose):

@@ -30,7 +30,7 @@ from dedl.problems.outcome import Criteria, Estimate, FittedRun, Outcome, Progre
 from dedl.problems.problem import Problem
 from dedl.solvers.collocation.steps import step_named
 from dedl.solvers.likelihood.objective import Objective
-from dedl.solvers.solution import states_from_the_start, steady_state_doubt
+from dedl.solvers.solution import states_from_the_start
 
 WEIGHTS = ("per-column", "equal")
 
@@ -75,7 +75,11 @@ def estimate(
     else:
         agreement = replace(agreement, doubt="the profiles still meet better fits")
     errors = (fitted.solved_means - problem.measurements.value)[problem.measurements.side == 0]
-    doubts = [*_steady_state_doubts(problem, found), *cautions.about_impossible_values(fitted)]
+    own = found.values[np.array(problem.own_unknowns)]
+    doubts = [
+        *cautions.about_steady_states(problem.solved, problem.experiments, own),
+        *cautions.about_impossible_values(fitted),
+    ]
     # One start from values that the user gives is a local fit, and claims no more.
     unsettled = None if guess and starts == 1 else agreement.warning()
     floors, notes = cautions.about_noise_floors(fitted, found)
@@ -97,18 +101,18 @@ def estimate(
             *slow,
             *cautions.about_the_residuals(best.residuals),
             *cautions.about_the_unknowns(fitted, found, profiles),
+            *cautions.about_long_tailed_priors(fitted, found, profiles),
             *([rival] if rival else []),
         ]
     draws = draw(fitted, found, np.random.default_rng([seed, 2]))
     runs = tuple(fitted_runs(fitted, found.values))
-    first = problem.own_unknowns[0][: len(model.ranges)]
     optimum = fitted.optimum
     return Outcome(
         task="estimate",
         method="refined",
         converged=fitted.converged and not doubts and not (unsettled and agreement.stranded),
         dynamics=model,
-        theta=found.values[first],
+        theta=own[0, : len(model.ranges)],
         runs=runs,
         sse=float(errors @ errors),
         noise={
@@ -172,12 +176,6 @@ def begin_search(
 
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _steady_state_doubts(problem: Problem, found: Uncertainty) -> Iterator[str]:
-    values = found.values[problem.own_unknowns[0]]
-    if doubt := steady_state_doubt(problem.solved, problem.experiments[0], values):
-        yield doubt
 
 
 def _profiles(profiler: Profiler, wanted: Any, report: Progress) -> dict[int, Limits]:

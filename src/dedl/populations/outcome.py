@@ -6,6 +6,7 @@ import numpy as np
 
 from dedl.arrays import Array
 from dedl.data.series import Series
+from dedl.estimation.cautions import about_steady_states
 from dedl.estimation.estimate import noise_model
 from dedl.estimation.fitted import deviations, standardised, whitened
 from dedl.models.model import Model
@@ -20,7 +21,7 @@ from dedl.solvers.engine.memory import new_solver
 from dedl.solvers.engine.plan import Request, make_plan
 from dedl.solvers.entries import solve
 from dedl.solvers.likelihood.objective import Objective
-from dedl.solvers.solution import steady_state_doubt, with_a_first_row
+from dedl.solvers.solution import with_a_first_row
 
 
 @np.errstate(all="ignore")
@@ -59,7 +60,7 @@ def _outcome(
     residuals = whitened(problem, modes, standardised(problem, means, sizes))  # NONMEM's IWRES
     scatter = deviations(problem, means, sizes)
     errors = (means - measured.value)[measured.side == 0]
-    doubt = steady_state_doubt(model, problem.experiments[0], draws.estimate[draws.own[0]])
+    doubt = next(about_steady_states(model, problem.experiments, draws.estimate[draws.own]), None)
     record = PopulationRecord(
         fit.likelihood, fit.nll_error, fit.shrinkage, float(1 - np.nanstd(residuals)), typical
     )

@@ -20,7 +20,7 @@ from dedl.sampling.scale import Scale
 from dedl.sampling.settings import SAMPLING
 from dedl.sampling.warm_up import Tuning, WarmUp
 from dedl.solvers.likelihood.objective import Accuracy, Objective
-from dedl.solvers.solution import BOTTOMLESS, steady_state_doubt
+from dedl.solvers.solution import BOTTOMLESS
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,11 +137,12 @@ def _findings(search: Multistart, best: Best) -> tuple[Criteria, bool, list[str]
     """What `estimate` would say of the best fit, as far as it bears on the posterior too."""
     fitted, agreement, problem = best.fitted, best.agreement, best.fitted.problem
     found, optimum = assess(fitted), fitted.optimum
-    own = found.values[problem.own_unknowns[0]]
-    unsteady = steady_state_doubt(problem.solved, problem.experiments[0], own)
+    own = found.values[np.array(problem.own_unknowns)]
+    unsteady = [*cautions.about_steady_states(problem.solved, problem.experiments, own)]
     floors, _ = cautions.about_noise_floors(fitted, found)
     warnings = [
-        *filter(None, [unsteady, agreement.warning()]),
+        *unsteady,
+        *filter(None, [agreement.warning()]),
         *cautions.about_negative_means(fitted),
         *problem.warnings,
         *floors,
