@@ -94,13 +94,28 @@ def _manner(
         return possible[0]
     text = {Manner.MODEL_LENGTH: dose.over, Manner.MODEL_RATE: dose.rate}.get(manner)
     if text is None or not (columns := columns_in(model, text)):
-        return manner
+        return _unless_at_once(model, dose, manner, values)
     size = 0.0 if any(math.isnan(values[x]) for x in columns) else value_of(model, text, values)
     if size is not None and (size < 0 or (not size and rows.rates[k] < 0)):
         raise InputError(
             f"the infusion at t = {rows.times[k]:g} needs a positive {text}. Correct its row."
         )
     return manner if size is None or 0 < size < math.inf else Manner.INSTANT
+
+
+def own_manner(model: Model, dose: Dose, series: Series) -> Manner:
+    """Of a dose that needs no table."""
+    return _unless_at_once(model, dose, own_manners(dose)[0], series.conditions)
+
+
+def _unless_at_once(
+    model: Model, dose: Dose, manner: Manner, conditions: Mapping[str, float]
+) -> Manner:
+    """An infusion to which an experiment gives no length is a bolus, as in a table's row."""
+    if manner is not Manner.MODEL_LENGTH or dose.over is None or dose.over in model.ranges:
+        return manner
+    usual = {k: x for k in model.conditions if isinstance(x := model.initial.get(k), float)}
+    return Manner.INSTANT if value_of(model, dose.over, {**usual, **conditions}) == 0 else manner
 
 
 def written_out(model: Model, text: str | float) -> sympy.Expr:
@@ -148,7 +163,9 @@ def planned_doses(model: Model, series: Series, origin: float) -> list[Planned]:
             )
         until = row.time if row.resets else until
     return found[::-1] + [
-        Planned(_plain(model, dose, own_manners(dose)[0], {}, 0), 0.0 if dose.at else origin)
+        Planned(
+            _plain(model, dose, own_manner(model, dose, series), {}, 0), 0.0 if dose.at else origin
+        )
         for dose in model.doses
         if not columns_in(model, dose.amount)
     ]

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from dedl.data.series import Series
 from dedl.models.compiled.doses import Change, changes_of
-from dedl.models.dosing import columns_in, own_manners
-from dedl.problems.regimen import DoseRow, dose_rows
+from dedl.models.dosing import columns_in
+from dedl.problems.regimen import DoseRow, dose_rows, own_manner
 from dedl.solvers.engine import records
 from dedl.solvers.engine.assignments import Action, Assignments, Pairs
 from dedl.solvers.engine.inputs import input_actions
@@ -47,7 +47,7 @@ def actions_of(
         actions += dosing.of_row(row)
     for dose, compiled in zip(model.doses, table.system.doses, strict=True):
         if not columns_in(model, dose.amount):
-            own = compiled[own_manners(dose)[0]]
+            own = compiled[own_manner(model, dose, series)]
             actions += [dosing.of(x, (origin,), records.CHANGE, dose.count) for x in own]
     return sorted(actions, key=lambda x: (x.row[0], x.kind == records.AFTER_SAMPLES))
 
