@@ -16,6 +16,7 @@ from dedl.errors import InputError
 from dedl.models.inputs import Inputs
 from dedl.models.model import Model
 from dedl.models.parts import Dose, Event
+from dedl.models.renamed import Renamed
 from dedl.paper.field import LearnedField, glorot_weights
 from dedl.paper.settings import Architecture
 from dedl.problems.outcome import FittedRun, Outcome
@@ -23,6 +24,7 @@ from dedl.results.export.python import python_text
 from dedl.results.export.sbml import sbml_text
 from dedl.results.export.standalone import standalone
 from dedl.results.export.trial import with_sbml_doubts
+from dedl.solvers.solution import Solution
 
 TIMES = np.linspace(0, 10, 41)
 DECAY = Model({"x": "-k*x"}, {"k": (0.1, 2.0)}, {"x": 0.0})
@@ -100,6 +102,49 @@ def test_an_event_on_the_state_and_a_changed_parameter(agrees):
     starts = np.array([0, 1.1, 3.3, 7.7])
     lap = np.searchsorted(starts, TIMES, "right") - 1
     agrees(exported(model), (TIMES - starts[lap]) / 2.0**lap)
+
+
+def test_an_event_follows_a_dose_of_its_instant(agrees):
+    events = Event("t >= 2.1", {"x": "x/2"}), Event("t >= 4.1", {"x": "x/4"})
+    model = replace(DECAY, doses=(Dose("x", "8", "0.1", None, "2", 2),), events=events)
+    share = np.select([TIMES > 4.1, TIMES > 2.1], [1 / 8, 1 / 2], 1)
+    agrees(exported(model, [0.5]), share * (bolus(0.1, 8) + bolus(2.1, 8)))
+
+
+def test_events_of_one_instant_keep_their_order(agrees):
+    events = tuple(Event("t >= 2.1", {"x": f"x + {size}"}) for size in range(1, 7))
+    system = exported(replace(DECAY, events=events), [0.5])
+    assert system.is_ordered and not exported(replace(DECAY, events=events[:1]), [0.5]).is_ordered
+    agrees(system, bolus(2.1, 6))
+
+
+@pytest.mark.parametrize("from_rows", [False, True])
+def test_an_infusion_of_no_length_is_a_bolus(agrees, from_rows):
+    model = replace(DECAY, doses=(Dose("x", "AMT" if from_rows else "2", "1.1", "D"),))
+    model = replace(model, conditions=("D",), dose_columns=("AMT",) * from_rows)
+    rows = DoseRows(np.zeros(1), {"AMT": np.array([2.0])}, np.array([np.nan]), np.zeros(1, int))
+    for length, expected in ((0.0, bolus(1.1, 2)), (1.5, infusion(1.1, 1.5, 2))):
+        parts = {"conditions": {"D": length}, "doses": rows if from_rows else None}
+        agrees(exported(model, [0.5], **parts), expected)
+        ours = Solution(model, Series((), TIMES, np.empty((len(TIMES), 0)), **parts))([0.5])
+        np.testing.assert_allclose(ours[:, 0], expected, atol=1e-6)
+
+
+@pytest.mark.parametrize(("every", "differs"), [(1.0, False), (0.0, True)])
+def test_a_file_that_differs_from_the_fit_says_so(every, differs):
+    model = replace(DECAY, doses=(Dose("x", "2", "1", None, "D", 2),), conditions=("D",))
+    run = FittedRun(0.0, np.zeros(1), np.zeros((len(TIMES), 1)))
+    outcome = Outcome("estimate", "refined", True, model, np.ones(1), (run,), 0.0, {})
+    series = Series(("x",), TIMES, run.states, conditions={"D": every})
+    assert ("differs from the fit" in str(standalone(outcome, (series,), None).remarks)) == differs
+
+
+@pytest.mark.parametrize("begin", [0, 12])
+def test_a_dose_at_a_late_start_is_given_wherever_the_simulator_starts(tmp_path, begin):
+    early = Event("t >= 1", {"x": "9"})  # true from the start, so it never fires
+    system = exported(replace(DECAY, doses=(Dose("x", "2"),), events=(early,)), [0.5], t0=3.0)
+    found = by_roadrunner(system, TIMES[begin:], tmp_path)
+    np.testing.assert_allclose(found[-28:, 0], bolus(3, 2)[-28:], rtol=1e-6)
 
 
 def test_periods_and_conditions(agrees):
@@ -184,6 +229,13 @@ def test_a_discovered_network(agrees, modes):
     field = Network(("prey (kg)", "y"), (), frame, layer)
     theta = 0.3 * rng.normal(size=len(terms) * (2 * modes + 1))
     agrees(exported(field, theta, [1, 2]), solved(field, theta, [1, 2]))
+
+
+def test_a_law_whose_input_has_a_header_that_is_no_name(agrees):
+    model = Model({"column1": "column2"}, inputs=("column2",))
+    feed = Inputs(("feed rate",), np.array([0, 2.1]), np.array([[1.0], [0]]), False)
+    system = exported(Renamed(model, ("mass (kg)",), feed.names), inputs=feed)
+    agrees(system, np.minimum(TIMES, 2.1))
 
 
 def test_the_papers_network(agrees):

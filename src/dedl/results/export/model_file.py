@@ -1,6 +1,7 @@
 """A learned law as a model file, which estimate and simulate take as it is."""
 
 import re
+import shlex
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -21,10 +22,7 @@ _WEIGHT = re.compile(r"(?<![\w.^])[0-9]+\.[0-9]+(?:e[-+]?[0-9]+)?(?=\*)")
 
 def model_text(outcome: Outcome, first: Series) -> str:
     """Its `values` are those of the `first` experiment."""
-    field, run, shown = outcome.dynamics, outcome.runs[0], dict[str, str]()
-    model, shown = (
-        (field, shown) if isinstance(field, Model) else as_equations(field, outcome.theta)
-    )
+    run, (model, shown) = outcome.runs[0], as_equations(outcome.dynamics, outcome.theta)
     theta = outcome.theta if run.theta is None else run.theta
     values: dict[str, Any] = dict(zip(model.ranges, theta.tolist(), strict=False))
     if not outcome.functions:
@@ -39,7 +37,7 @@ def model_text(outcome: Outcome, first: Series) -> str:
         if each.call and not each.flexible
     ]
     remarks += [
-        f"# {name} is the column '{header}': give --column \"{name}={header}\"."
+        f"# {name} is the column '{header}': give --column {shlex.quote(f'{name}={header}')}."
         for name, header in shown.items()
         if name != header
     ]

@@ -20,6 +20,8 @@ def as_equations(field: Any, theta: Array) -> tuple[Model, dict[str, str]]:
 
     A column's header need not be a name that an expression can hold, so the model has its own.
     """
+    if isinstance(field, Model):
+        return field, {}
     shown = (*field.states, *field.inputs)
     names = usable_names(shown)
     if isinstance(field, Renamed):

@@ -167,6 +167,7 @@ class _Module:
     def inputs(self) -> list[str]:
         if (inputs := self.system.inputs) is None:
             return []
+        names = tuple(self.system.shown.get(name, name) for name in inputs.names)
         rows = [
             repr([t, *row])
             for t, row in zip(inputs.times.tolist(), inputs.values.tolist(), strict=True)
@@ -175,7 +176,7 @@ class _Module:
         if inputs.interpolate:
             body = "[np.interp(t, SAMPLES[:, 0], column) for column in SAMPLES.T[1:]]"
         return [
-            f"INPUTS = {inputs.names!r}\nSAMPLES = np.array({_block(rows, '[]')})",
+            f"INPUTS = {names!r}\nSAMPLES = np.array({_block(rows, '[]')})",
             f'def inputs(t):\n    """The measured inputs."""\n    return {body}',
         ]
 

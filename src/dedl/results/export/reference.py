@@ -11,6 +11,7 @@ from dedl.models.model import Model
 from dedl.solvers.solution import BOTTOMLESS, Solution
 
 MOST_TIMES = 200
+AGREEMENT = 3e-4  # of a state's range, within which another solution is the same
 DEPTH = 1e-3  # below this share of a state's size its error is absolute, unless troughs matter
 
 

@@ -44,7 +44,9 @@ class _SbmlWriter:
         for name in sorted(self.model.names, key=lambda name: not name.isascii()):
             if name != "t":
                 self.ids[self.model.names[name]] = self.fresh(name)
+        # Simulators start their clock at 0. Until it shows t0, the states and `t` stand still.
         self.t = self.model.names["t"]
+        self.clock = sympy.Dummy() if system.t0 > 0 else self.t
 
     def fresh(self, name: str) -> str:
         """An SBML id, which is ASCII: γ becomes gamma."""
@@ -71,8 +73,8 @@ class _SbmlWriter:
             self.declare(species, names[name], system.shown.get(name, name))
             self.start(species.setInitialConcentration, names[name], model.initial[name])
             rate = system.written(rate)
-            if system.t0 > 0:  # simulators start at 0, and must find the states unmoved at t0
-                rate = choose(atleast(self.t - system.t0), rate, 0)
+            if system.t0 > 0:
+                rate = choose(atleast(self.clock - system.t0), rate, 0)
             self.rule(self.target.createRateRule(), names[name], rate)
         changed = {name for event in model.events for name in event.set}
         for name in model.conditions:
@@ -193,8 +195,10 @@ class _SbmlWriter:
         parts, name = expression.args, expression.func.__name__
         if expression.is_number and not parts:
             return _real(float(expression))
+        if expression == self.t != self.clock:
+            return _node(libsbml.AST_FUNCTION_MAX, self.number(self.clock), _real(self.system.t0))
         if expression.is_Symbol:
-            node = _node(libsbml.AST_NAME_TIME if expression == self.t else libsbml.AST_NAME)
+            node = _node(libsbml.AST_NAME_TIME if expression == self.clock else libsbml.AST_NAME)
             node.setName(self.ids.get(expression, "time"))
             return node
         if expression.is_Add:

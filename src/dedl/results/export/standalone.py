@@ -21,7 +21,9 @@ from dedl.problems.outcome import Outcome
 from dedl.results.export.delays import without_delays
 from dedl.results.export.doses import DoseEvents
 from dedl.results.export.networks import as_equations
-from dedl.results.export.reference import Reference, reference_of
+from dedl.results.export.ordering import in_order
+from dedl.results.export.reference import AGREEMENT, Reference, reference_of
+from dedl.solvers.forecast import forecast
 from dedl.solvers.solution import Solution, at_times
 
 
@@ -53,11 +55,8 @@ class Standalone:
 
 def standalone(outcome: Outcome, experiments: tuple[Series, ...], label: str | None) -> Standalone:
     run, remarks = _chosen(experiments, label)
-    series, fitted, shown = experiments[run], outcome.runs[run], dict[str, str]()
-    if isinstance(outcome.dynamics, Model):
-        model = outcome.dynamics
-    else:
-        model, shown = as_equations(outcome.dynamics, outcome.theta)
+    series, fitted = experiments[run], outcome.runs[run]
+    model, shown = as_equations(outcome.dynamics, outcome.theta)
     if outcome.sampling:
         remarks.append("The values are from the middle of a posterior, and no best fit.")
     if outcome.task == "discover":
@@ -82,8 +81,10 @@ def standalone(outcome: Outcome, experiments: tuple[Series, ...], label: str | N
     ]
     dosing = DoseEvents(model, series, fitted.t0, values, initial)
     remarks += dosing.remarks
+    set_first = {*model.inputs, *(name for x in (*timed, *dosing.events) for name in x.set)}
+    own_events, order_matters = in_order(model, events, set_first)
     initial |= dosing.counters | _even_covariates(series)
-    observables = _computable(model, initial)
+    observables = _computable(model, initial, model.observables)
     if lost := [name for name in model.observables if name not in observables]:
         remarks.append(f"Left out, as they look back or vary by row: {', '.join(lost)}.")
     for name, named in model.labels.items():
@@ -101,16 +102,31 @@ def standalone(outcome: Outcome, experiments: tuple[Series, ...], label: str | N
         inputs=model.inputs,
         define=_computable(model, initial, model.define),
         conditions=tuple(name for name in initial if name not in model.equations),
-        events=(*timed, *dosing.events, *events, *dosing.last),
+        events=(*timed, *dosing.events, *own_events, *dosing.last),
         observables=observables,
         labels=model.labels,
     )
-    remarks = [printable(remark) for remark in remarks]
-    inputs, is_ordered = series.inputs and series.inputs.held_onward(), bool(timed and events)
+    inputs = series.inputs and replace(series.inputs.held_onward(), names=model.inputs)
     reference = reference_of(whole, fitted.t0, series.times, inputs)
+    if whole.events:
+        remarks += _unlike_the_fit(outcome, experiments[run], run, reference)
+    is_ordered = order_matters or dosing.is_ordered or bool(timed and events)
     return Standalone(
-        whole, fitted.t0, inputs, shown, tuple(remarks), reference, is_ordered or dosing.is_ordered
+        whole, fitted.t0, inputs, shown, tuple(map(printable, remarks)), reference, is_ordered
     )
+
+
+def _unlike_the_fit(outcome: Outcome, series: Series, run: int, reference: Reference) -> list[str]:
+    """Events cannot always stand for doses, as when several things happen at one instant."""
+    states = outcome.dynamics.states
+    fitted = forecast(outcome, reference.times, series, run=run, band=False, columns=states).states
+    exported = reference.outputs[:, : len(states)]
+    agrees = np.isclose(exported, fitted, 1e-9, AGREEMENT * reference.sizes, equal_nan=True)
+    return [
+        f"This file's solution differs from the fit's at t = {time:g}, so it cannot be relied on. "
+        "Use dedl predict."
+        for time in reference.times[~agrees.all(axis=1)][:1]
+    ]
 
 
 def _chosen(experiments: tuple[Series, ...], label: str | None) -> tuple[int, list[str]]:
@@ -142,10 +158,7 @@ def _even_covariates(series: Series) -> dict[str, Any]:
     return {name: next(iter(values)) for name, values in distinct.items() if len(values) == 1}
 
 
-def _computable(
-    model: Model, known: Mapping[str, Any], texts: Mapping[str, str] | None = None
-) -> dict[str, str]:
-    """Of `texts`, by default the observables, those that need no data and no past."""
+def _computable(model: Model, known: Mapping[str, Any], texts: Mapping[str, str]) -> dict[str, str]:
+    """Those of `texts` that need no data and no past."""
     scope, available = Scope(model), {"t", *known, *model.inputs}
-    texts = model.observables if texts is None else texts
     return {name: text for name, text in texts.items() if scope.uses(text) <= available}

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from dedl.results.export.python import python_text
+from dedl.results.export.reference import AGREEMENT
 from dedl.results.export.standalone import Standalone
 
-AGREEMENT = 3e-4  # of a state's range
 PATIENCE = 3e8  # evaluations of the slopes, times the length of the module: a few seconds
 USUAL_TOLERANCE = 1e-9  # the absolute one of a simulator is seldom larger
 _INSTEAD = "Use dedl predict for it."
@@ -30,6 +30,11 @@ def with_sbml_doubts(system: Standalone) -> Standalone:
     reference, doubts = system.reference, []
     if (least := 1e-6 * reference.sizes.min(initial=1)) < USUAL_TOLERANCE:
         doubts.append(f"The states are small: set the absolute tolerance to {least:.0e} or less.")
+    if system.t0 < 0 and system.model.events:
+        doubts.append(
+            "SBML's own time starts at 0, so a simulator may apply at its start the doses and "
+            "events that are due by then, and again later. Compare it with dedl predict."
+        )
     if reference.slides:
         doubts.append(
             "The solution slides along a switch, or rests where events accumulate. A simulator of "
