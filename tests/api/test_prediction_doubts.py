@@ -28,13 +28,38 @@ def fitted(folder, data=DATA, more=""):
 
 def test_a_dose_column_under_another_name_is_named_with_its_flag(tmp_path):
     fit, table = fitted(tmp_path), pd.DataFrame({"t": [0, 1], "Bolus": [50, 0]})
-    with pytest.warns(UserWarning, match="--column 'AMT=Bolus'"):
+    with pytest.warns(UserWarning, match="--column AMT=Bolus"):
         fit.predict(table)
     assert fit.predict(table, columns={"AMT": "Bolus"})["x"].max() > 37
 
 
 def test_a_table_whose_doses_are_all_zero_gives_none(tmp_path):
     assert not fitted(tmp_path).predict(pd.DataFrame({"t": [0, 1], "AMT": [0, 0]}))["x"].any()
+
+
+def test_a_late_table_takes_no_other_experiments_doses(tmp_path):
+    data = pd.concat(
+        [DATA.assign(ID="high"), DATA.assign(ID="low", AMT=DATA.AMT / 5, x=DATA.x / 5)]
+    )
+    fit, late = fitted(tmp_path, data), pd.DataFrame({"t": [2.0], "AMT": [1]})
+    each = fit.predict(late)
+    assert each["x"].to_numpy() == pytest.approx(1 + np.array([10, 2]) * np.exp(-0.6), rel=1e-4)
+    assert "fitted doses before" in each.attrs["notes"][0]
+    with pytest.raises(dedl.InputError, match="from their start on"):
+        fit.predict(late.assign(ID="new"))
+    whole = fit.predict(pd.DataFrame({"ID": "new", "t": [0, 2], "AMT": [0, 1]}))
+    assert whole["x"].tolist() == pytest.approx([0, 1]) and not whole.attrs["notes"]
+
+
+def test_a_late_table_takes_no_other_experiments_inputs(tmp_path):
+    (tmp_path / "model.yaml").write_text(
+        "equations: {x: k*u}\nparameters: {k: [0.1, 9]}\ninitial: {x: 0}\ninputs: [u]"
+    )
+    data = pd.concat(
+        pd.DataFrame({"experiment": f"u{u}", "t": TIMES, "u": u, "x": u * TIMES}) for u in (1, 3)
+    )
+    each = dedl.estimate(tmp_path / "model.yaml", data).predict(pd.DataFrame({"t": [4], "u": [0]}))
+    assert each["x"].to_numpy() == pytest.approx([4, 12], rel=1e-4)
 
 
 def test_a_restart_says_that_it_forgets_what_events_have_set(tmp_path):

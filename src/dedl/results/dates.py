@@ -1,5 +1,7 @@
 """The dates that a dated fit's times stand for."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from dedl.arrays import Array
@@ -19,6 +21,14 @@ def dates_of(axis: TimeAxis, label: str, times: Array) -> Array | None:
         seconds = DAY * np.round(seconds / DAY)
     stamps = np.round(1e3 * np.where(known, seconds, 0)).astype("int64").astype("datetime64[ms]")
     return np.where(known, stamps, np.datetime64("NaT"))
+
+
+def with_dates(
+    columns: Mapping[str, Array], axis: TimeAxis, label: str, times: Array
+) -> dict[str, Array]:
+    """Then a column of dates, unless a state has taken that name."""
+    dates = {} if "date" in columns else date_column(axis, label, times)
+    return {**columns, **dates}
 
 
 def date_column(axis: TimeAxis, label: str, times: Array) -> dict[str, Array]:

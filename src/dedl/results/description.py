@@ -17,6 +17,7 @@ from dedl.models.labels import comparisons, rewritten
 from dedl.models.model import Model
 from dedl.models.parts import STEADY, Noise
 from dedl.models.printing import as_relation, as_text
+from dedl.results.counts import censored_values, values_by_column
 from dedl.results.dose_list import dose_table
 from dedl.results.wording import aligned
 
@@ -61,7 +62,7 @@ def describe_model(model: Model) -> dict[str, Any]:
 
 def describe_data(dataset: Dataset) -> dict[str, Any]:
     axis, experiments = dataset.axis, dataset.experiments
-    counts = np.sum([np.isfinite(series.values).sum(axis=0) for series in experiments], axis=0)
+    counts = values_by_column(experiments)
     return {
         "time": {"column": axis.header, "unit": axis.unit or None, "kind": axis.kind},
         "columns": [asdict(column) for column in dataset.columns],
@@ -151,7 +152,7 @@ def _experiment(series: Series) -> dict[str, Any]:
         "first": float(finite[0]) if len(finite) else None,
         "last": float(finite[-1]) if len(finite) else None,
         "steady_state": len(finite) < len(series.times),
-        "censored": 0 if series.censored is None else int(np.count_nonzero(series.censored)),
+        "censored": censored_values([series]),
         "doses": _dose_count(series),
         "occasions": series.occasions.names if series.occasions else (),
         "conditions": {k: x for k, x in series.conditions.items() if k not in series.labels},

@@ -14,6 +14,7 @@ from dedl.arrays import Array
 from dedl.data.series import Series
 from dedl.problems.draws import by_member
 from dedl.problems.outcome import Outcome
+from dedl.results.counts import values_by_column
 from dedl.results.derived import with_derived
 from dedl.solvers.forecast import forecast
 
@@ -27,8 +28,8 @@ def combine(members: Sequence[Outcome], experiments: Sequence[Series]) -> Outcom
         return with_typical_derived(members[0], experiments)
     if len(members) == 1:
         return with_derived(members[0], experiments)
-    counts = sum(np.isfinite(series.values).sum(axis=0) for series in experiments)
-    deviances = [_deviance(member, experiments, np.asarray(counts)) for member in members]
+    counts = values_by_column(experiments)
+    deviances = [_deviance(member, experiments, counts) for member in members]
     chosen = min(range(len(members)), key=lambda i: (not members[i].converged, deviances[i]))
     best = members[chosen]
     if best.likelihood:

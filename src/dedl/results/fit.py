@@ -15,7 +15,7 @@ from dedl.data.reading import Reading
 from dedl.data.table import Source
 from dedl.errors import InputError
 from dedl.problems.outcome import Estimate, Outcome
-from dedl.results.dates import date_column
+from dedl.results.dates import with_dates
 from dedl.results.export.model_file import HEADER, model_text
 from dedl.results.export.petab import parameter_table
 from dedl.results.folder import RESULT, opening, saving
@@ -258,8 +258,8 @@ class Fit:
             same = (solved[1:] == solved[:-1]) | np.isnan(solved[1:])
             kept = np.r_[True, (times[1:] != times[:-1]) | ~same.all(axis=1)]
             columns = dict(zip(self._outcome.outputs, solved[kept].T, strict=True))
-            dates = date_column(self._dataset.axis, series.label, times[kept])
-            parts.append((series.label, times[kept], columns | (dates | columns)))
+            columns = with_dates(columns, self._dataset.axis, series.label, times[kept])
+            parts.append((series.label, times[kept], columns))
         return SolutionTable.of(parts)
 
 

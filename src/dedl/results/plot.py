@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from dedl.data.dataset import Dataset
 from dedl.problems.outcome import Outcome
 from dedl.results import style
+from dedl.results.counts import values_by_column
 from dedl.results.curves import trace
 from dedl.results.panels import (
     MAX_NAMED_EXPERIMENTS,
@@ -32,7 +33,7 @@ def plot_fit(best: Outcome, dataset: Dataset) -> Figure:
     """A panel for all that was measured, with its residuals beneath, and then the other states."""
     experiments, field = dataset.experiments[:MAX_EXPERIMENTS], best.dynamics
     outputs = best.outputs
-    counts = np.sum([np.isfinite(series.values).sum(axis=0) for series in experiments], axis=0)
+    counts = values_by_column(experiments)
     seen = np.isin(outputs, np.array(experiments[0].names)[counts > 0])
     measured = np.flatnonzero(seen)[:MAX_PANELS].tolist()
     others = [*np.flatnonzero(~seen), *range(len(outputs), len(outputs) + len(field.inputs))]

@@ -22,6 +22,7 @@ from dedl.results.diagnostics import (
 )
 from dedl.results.function_plot import plot_functions
 from dedl.results.plot import plot_fit
+from dedl.results.posterior import NO_CHAINS
 from dedl.results.posterior_plots import plot_pairs, plot_trace
 from dedl.results.settings import check_whole
 from dedl.results.sheet import Pages, drawing
@@ -53,7 +54,7 @@ def _of_chains(plot: Callable[[Outcome], Figure], title: str, advice: str) -> Ki
         lambda outcome, _: [partial(plot, outcome)] if outcome.sampling else [],
         title,
         advice,
-        "this fit has no chains. Run dedl sample for the posterior's draws.",
+        NO_CHAINS,
         dpi=130,
     )
 

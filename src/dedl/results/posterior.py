@@ -10,13 +10,14 @@ from dedl.errors import InputError, listed
 from dedl.problems.outcome import Outcome
 from dedl.results.tables import SolutionTable
 
+NO_CHAINS = "this fit has no chains. Run dedl sample for the posterior's draws."
 _FIRST_COLUMNS = ("chain", "draw")
 
 
 def chains_of(outcome: Outcome) -> dict[str, Array]:
     """By unknown, its draws (chains, draws). A noise's size is in the unit of its first column."""
     if not outcome.sampling:
-        raise InputError("this fit has no chains. Run dedl sample for the posterior's draws.")
+        raise InputError(NO_CHAINS)
     draws, chains = outcome.draws[0], outcome.sampling["chains"]
     values = (draws.values * outcome.details["units"]).T.reshape(len(draws.names), chains, -1)
     return dict(zip(draws.names, values, strict=True))

@@ -24,7 +24,7 @@ from dedl.problems.outcome import Estimate, Outcome
 from dedl.problems.timing import steady_dose_doubts
 from dedl.results import summary
 from dedl.results.changes import change_doubts, changed, model_of
-from dedl.results.dates import date_column
+from dedl.results.dates import with_dates
 from dedl.results.derived import derive
 from dedl.results.groups import in_groups, members, refuse_new_groups
 from dedl.results.population.cases import as_fitted, cases_of
@@ -40,6 +40,7 @@ from dedl.results.scenarios import (
     can_stand_alone,
     column_doubts,
     continued,
+    earlier_doses,
     paired,
 )
 from dedl.results.settings import MOST_SUBJECTS, check_whole
@@ -94,7 +95,7 @@ def predict(best: Outcome, fitted: Dataset, asked: Question) -> SolutionTable:
         axis = replace(axis, origins={**axis.origins, "": axis.origins[asked.experiment]})
     reading, wanted = as_the_fit_reads(best, fitted, asked.reading)
     labels, rest = set_labels(asked.values, wanted)
-    conditions, values = _settings(best, fitted, replace(asked, values=rest), wanted)
+    conditions, values = _what_is_set(best, fitted, replace(asked, values=rest), wanted)
     conditions |= set_codes(labels, wanted)
     schedule = read_times(asked.times, reading, wanted, axis)
     start = None if asked.initial is None else _initial_state(asked.initial, field.states)
@@ -115,6 +116,9 @@ def predict(best: Outcome, fitted: Dataset, asked: Question) -> SolutionTable:
         pairs = paired(fitted, each, asked.experiment, alone)
     if wanted.doses and any(fitted.experiments[run].doses and not x.doses for run, x in pairs):
         notes.append("The doses are those of the fitted data. For others, give --times a table.")
+    notes += _kept_doses(fitted, pairs) if start is None else []
+    if best.sampling and best.derived and asked.band:
+        notes.append("A derived estimate is the posterior's median, with its standard deviation.")
     width = len(best.outputs) * (1 + 2 * asked.band + 2 * asked.observations)
     check_size(replace(schedule, experiments=tuple(series for _, series in pairs)), width)
     doubts += _forgotten_inputs(wanted, fitted, pairs) if start is not None else []
@@ -182,8 +186,8 @@ def _for_crowds(
         first, crowd = designs[0], Crowd(best, designs, asked.population)
         doubts += predicted(best, fitted.axis, first.run, first.series, first.initial)[1]
         columns, said = population_bands(crowd, asked.band, asked.observations)
-        dates = date_column(fitted.axis, label, new.times)
-        parts.append(Predicted(label, new.table_times, columns | (dates | columns)))
+        columns = with_dates(columns, fitted.axis, label, new.times)
+        parts.append(Predicted(label, new.table_times, columns))
         found, more = between_subjects(crowd)
         derived |= {member(name, label) if len(arms) > 1 else name: x for name, x in found.items()}
         doubts += [*said, *more]
@@ -227,8 +231,7 @@ def predicted(
                 f"The size of the noise of {name} is unknown in some rows, which have no band for "
                 f"measurements. Give --times a table with what it needs: {noise_of(best)[name].sd}."
             )
-    dates = date_column(axis, series.label, times)
-    return Predicted(series.label, times, columns | (dates | columns)), doubts
+    return Predicted(series.label, times, with_dates(columns, axis, series.label, times)), doubts
 
 
 def inherited_doubts(outcome: Outcome, fitted: Dataset) -> list[str]:
@@ -239,7 +242,7 @@ def inherited_doubts(outcome: Outcome, fitted: Dataset) -> list[str]:
     ]
 
 
-def _settings(
+def _what_is_set(
     best: Outcome, fitted: Dataset, asked: Question, wanted: Wanted
 ) -> tuple[dict[str, float], dict[str, float]]:
     """What --set gives: conditions; and parameters and initial states."""
@@ -263,6 +266,18 @@ def _settings(
             raise InputError(f"--set cannot set the state {state} here. Give all with --initial.")
     conditions = {name: given.pop(name) for name in wanted.conditions if name in given}
     return conditions, given
+
+
+def _kept_doses(fitted: Dataset, pairs: Pairs) -> list[str]:
+    """A note where a table's doses come on top of the fit's."""
+    for run, new in pairs:
+        old = fitted.experiments[run].doses
+        if old and new.doses and len(times := earlier_doses(old, new).times):
+            return [
+                "The fitted doses before the table's first row were given too. To leave them out, "
+                f"begin the table with a row at t = {times[0]:g}."
+            ]
+    return []
 
 
 def _forgotten_events(model: Model) -> list[str]:

@@ -1,6 +1,7 @@
 """What a table of new times asks of a fit: which experiment it continues, and with what."""
 
 import re
+import shlex
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
@@ -20,9 +21,8 @@ from dedl.problems.outcome import Outcome
 from dedl.solvers.solution import at_times
 
 _DOSING = ("ADDL", "II", "SS", "RATE", "DUR", "TINF")
-_END = re.compile(
-    "( observed| subjects)? (lower|upper)$"
-)  # of a band, in a table that predict wrote
+# Of a band, in a table that predict wrote.
+_END = re.compile("( observed| subjects)? (lower|upper)$")
 
 
 def as_the_fit_reads(outcome: Outcome, fitted: Dataset, reading: Reading) -> tuple[Reading, Wanted]:
@@ -74,7 +74,8 @@ def column_doubts(
     if absent and spare:
         yield (
             f"The table has no column for {listed(absent)}, so the fit's own values were used, and "
-            f"{listed(spare)} ignored. To use one, give --column '{absent[0]}={spare[0]}'."
+            f"{listed(spare)} ignored. To use one, give --column "
+            f"{shlex.quote(f'{absent[0]}={spare[0]}')}."
         )
     doses = [x for x in spare if says(names[x], AMOUNT) or x.upper() in _DOSING]
     if doses and not wanted.doses:
@@ -97,6 +98,8 @@ def can_stand_alone(field: Field, fitted: Dataset, asked: Series, own_start: boo
     first, everyone = fitted.experiments[0], fitted.experiments
     if first.inputs and not asked.inputs:
         return False
+    if not own_start and len({_history(series, asked) for series in everyone}) > 1:
+        return False
     if not isinstance(field, Model):
         return own_start
     own = [*field.per_experiment, *(() if own_start else field.free_states)]
@@ -108,17 +111,29 @@ def can_stand_alone(field: Field, fitted: Dataset, asked: Series, own_start: boo
     )
 
 
+def _history(fitted: Series, asked: Series) -> tuple[bytes, ...]:
+    """The doses and inputs that `asked` takes over from a fitted experiment, to compare by."""
+    arrays = []
+    if fitted.doses and asked.doses:
+        doses = earlier_doses(fitted.doses, asked)
+        arrays += [*doses.codes.values(), *doses.columns.values()]
+    if fitted.inputs and asked.inputs:
+        earlier = fitted.inputs.times < asked.inputs.times[0]
+        arrays += [fitted.inputs.times[earlier], fitted.inputs.values[earlier]]
+    return tuple(each.tobytes() for each in arrays if each.size)
+
+
 def paired(
     fitted: Dataset, wanted: list[Series], experiment: str | None, stands_alone: bool
 ) -> list[tuple[int, Series]]:
     """Each series of times to solve at, with the fit's experiment that it continues."""
     labels = [series.label for series in fitted.experiments]
 
-    def run_of(label: str) -> int:
+    def run_of(label: str, advice: str = "") -> int:
         if label in labels:
             return labels.index(label)
         remedy = suggest(label, labels) if len(labels) > 1 else "It has only one."
-        raise InputError(f"the fit has no experiment '{label}'. {remedy}")
+        raise InputError(f"the fit has no experiment '{label}'. {remedy}{advice}")
 
     if experiment is not None:
         chosen = [series for series in wanted if series.label in ("", experiment)]
@@ -129,7 +144,8 @@ def paired(
         return [(labels.index(s.label) if s.label in labels else 0, s) for s in wanted]
     if not wanted[0].label:
         return [(run, replace(wanted[0], label=label)) for run, label in enumerate(labels)]
-    return [(run_of(series.label), series) for series in wanted]
+    advice = " A new one needs all that the fitted ones differ in, in rows from their start on."
+    return [(run_of(series.label, advice), series) for series in wanted]
 
 
 def continued(fitted: Series, asked: Series, from_fitted_start: bool) -> Series:
@@ -156,20 +172,25 @@ def _doses(fitted: Series, asked: Series, from_fitted_start: bool) -> DoseRows |
     old, new = fitted.doses, asked.doses
     if old is None or new is None:
         return new or old
-    earlier = (old.times < min([asked.times[0], *new.times[:1]])) & from_fitted_start
-    return old[earlier].followed_by(new)
+    return earlier_doses(old, asked).followed_by(new) if from_fitted_start else new
 
 
-def _inputs(fitted: Series, wanted: Series, from_fitted_start: bool) -> Inputs | None:
+def earlier_doses(fitted: DoseRows, asked: Series) -> DoseRows:
+    """Those before the first row of a table."""
+    first = min([asked.times[0], *(asked.doses.times[:1] if asked.doses else ())])
+    return fitted[fitted.times < first]
+
+
+def _inputs(fitted: Series, asked: Series, from_fitted_start: bool) -> Inputs | None:
     """The new inputs, with the fit's own for the times that come before them."""
-    old, new = fitted.inputs, wanted.inputs
+    old, new = fitted.inputs, asked.inputs
     if old is None:
         return None
     if new is None:
         end = max(old.times[-1], fitted.times[-1])
-        if wanted.times[-1] > end + 1e-9 * (end - old.times[0]):
+        if asked.times[-1] > end + 1e-9 * (end - old.times[0]):
             raise InputError(
-                f"--times runs to {wanted.times[-1]:g}, but {', '.join(old.names)} was measured "
+                f"--times runs to {asked.times[-1]:g}, but {', '.join(old.names)} was measured "
                 f"only up to {end:g}. Give --times a data file with a column for each input."
             )
         return old

@@ -59,9 +59,8 @@ def restore_fit(content: Mapping[str, Any]) -> tuple[Outcome, Dataset, Settings]
 def _check_shapes(outcome: Outcome, dataset: Dataset) -> None:
     """The solver is machine code, and must not be handed arrays of another size."""
     field, n, p = outcome.dynamics, len(outcome.dynamics.states), len(outcome.theta)
-    required: list[tuple[Any, tuple[int, ...]]] = [(outcome.theta, (p,))]
+    required: list[tuple[Any, tuple[int, ...]]] = [(outcome.theta, (_parameter_count(field, p),))]
     optional: list[tuple[Any, tuple[int, ...]]] = []
-    required.append((outcome.theta, (_parameter_count(field, p),)))
     for draws in outcome.draws:
         model, count = getattr(draws.dynamics, "model", draws.dynamics), len(draws.estimate)
         free = len(getattr(model, "free_states", model.states))

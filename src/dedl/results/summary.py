@@ -12,6 +12,7 @@ from dedl.data.dataset import Dataset
 from dedl.errors import listed
 from dedl.problems.correlation import TIME
 from dedl.problems.outcome import Estimate, Outcome
+from dedl.results.counts import values_by_column
 from dedl.results.laws import describe_functions, law_blocks
 from dedl.results.population.wording import population_facts, population_record
 from dedl.results.posterior import sampling_facts
@@ -77,7 +78,7 @@ def record(outcome: Outcome, dataset: Dataset, settings: Settings) -> dict[str, 
 
 
 def _observations(dataset: Dataset) -> int:
-    return sum(int(np.isfinite(series.values).sum()) for series in dataset.experiments)
+    return int(values_by_column(dataset.experiments).sum())
 
 
 def summary(outcome: Outcome, dataset: Dataset) -> str:

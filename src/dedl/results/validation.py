@@ -19,6 +19,7 @@ from dedl.errors import InputError, listed
 from dedl.problems.correlation import SHARE, TIME, Correlation, gaps_between
 from dedl.problems.draws import TAIL
 from dedl.problems.outcome import Outcome
+from dedl.results.counts import censored_values, values_by_column
 from dedl.results.groups import in_groups, refuse_new_groups
 from dedl.results.population.cases import ForecastSubject, as_fitted
 from dedl.results.population.forecasts import forecasts_of_new, late_start_doubts
@@ -57,7 +58,7 @@ class Validation(dict[str, Any]):
 
         folder, parts = Path(directory), []
         folder.mkdir(parents=True, exist_ok=True)
-        seen = np.any([np.isfinite(x.values).any(axis=0) for x in self._data.experiments], axis=0)
+        seen = values_by_column(self._data.experiments)
         names = {x: i for i, x in enumerate(self._data.experiments[0].names) if seen[i]}
         for part, series in zip(self._parts, self._data.experiments, strict=True):
             measured = {f"{name} measured": series.values[:, i] for name, i in names.items()}
@@ -134,9 +135,7 @@ def validate(
         notes.append(
             f"Fitted {listed(names)} to each new experiment, which flatters the scores a little."
         )
-    if censored := sum(
-        int(np.sum(x.censored != 0)) for x in data.experiments if x.censored is not None
-    ):
+    if censored := censored_values(data.experiments):
         notes.append(f"{censored} censored value(s) were not scored.")
     record = {"columns": columns, "experiments": described, "notes": notes}
     return Validation(record | {"warnings": list(dict.fromkeys(doubts))}, parts, data)
@@ -211,7 +210,7 @@ def _about_the_data(fitted: Dataset, data: Dataset) -> Iterator[str]:
 
 
 def _worth(noise: Mapping[str, Any], name: str, data: Dataset) -> float:
-    """Of a value, beside an independent one. Correlated ones leave a band together."""
+    """What a value is worth beside an independent one. Correlated ones leave a band together."""
     if TIME not in noise:
         return 1.0
     gaps = np.concatenate(

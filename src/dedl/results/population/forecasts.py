@@ -44,10 +44,8 @@ def forecasts_of_new(
         own_stages = {
             run: stages[run].known for run in np.flatnonzero(subjects == subject).tolist()
         }
-        runs, through = (
-            [*own_stages],
-            partial(_in_stages, fit, axis, own_stages, sampling_times(series)),
-        )
+        runs = [*own_stages]
+        through = partial(_in_stages, fit, axis, own_stages, sampling_times(series))
         part, doubts = through(series)
         whom = f"subject '{series.label}'" if series.label else "the new subject"
         if len(experiments) <= MOST_DRAWN and np.isfinite(series.times).all():

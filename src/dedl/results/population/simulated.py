@@ -14,6 +14,7 @@ from dedl.results.derived import quantities_of
 from dedl.results.population.subjects import (
     drawn_values,
     effects_in,
+    shared_out,
     stratified_choice,
     stratified_normal,
 )
@@ -44,7 +45,7 @@ class Crowd:
         self.effects.check(outcome.draws[0].estimate[outcome.draws[0].spreads])
         draws, columns = outcome.draws[0], self.effects.columns
         self._normal = stratified_normal(count, len(columns), np.random.default_rng(9))
-        self._design = np.arange(count) % len(kept)
+        self._design = shared_out(count, len(kept))
         self._typical = draws.own[[x.run for x in self.scenarios]][:, columns]
         own = draws.own.copy()
         own[:, columns] = draws.spreads.stop + np.arange(len(columns))
@@ -120,10 +121,8 @@ def population_bands(
         "domain. Those count where they were last seen, so their band may be too narrow."
     ]
     doubts *= bool(np.mean(lost) > TAIL / 2)
-    starts, times = (
-        [outcome.runs[x.run].t0 for x in crowd.scenarios],
-        crowd.scenarios[0].series.times,
-    )
+    starts = [outcome.runs[x.run].t0 for x in crowd.scenarios]
+    times = crowd.scenarios[0].series.times
     if np.ptp(starts) > STAGGERED * (times[-1] - min(starts)) > 0:
         doubts.append(
             f"The simulated subjects start when the fitted ones did, from t = {min(starts):g} to "

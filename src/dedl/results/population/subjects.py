@@ -154,6 +154,13 @@ def stratified_choice(total: int, most: int) -> list[int]:
     return np.random.default_rng(4).integers(edges[:-1], edges[1:]).tolist()
 
 
+def shared_out(count: int, total: int) -> Array:
+    """For each of `count`, one of range(total) in turn. Those of a last, short turn are spread over
+    all, since the first few of a study may be of one arm."""
+    turns, rest = divmod(count, total)
+    return np.array([*range(total)] * turns + (stratified_choice(total, rest) if rest else []))
+
+
 def stratified_normal(count: int, size: int, rng: np.random.Generator) -> Array:
     """(count, size) a Latin hypercube (McKay, Beckman and Conover, 1979), standard normal."""
     from scipy.special import ndtri

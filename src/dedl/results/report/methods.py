@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from dedl.errors import listed
 from dedl.models.model import Model
 from dedl.models.parts import Noise
 from dedl.problems.correlation import SHARE, TIME
+from dedl.results.counts import values_by_column
 from dedl.results.report.reported import Reported
 
 _NOISE = {
@@ -51,7 +50,7 @@ def _counted(count: int, noun: str) -> str:
 
 def _data(fit: Reported) -> str:
     experiments = fit.dataset.experiments
-    counts = np.sum([np.isfinite(series.values).sum(axis=0) for series in experiments], axis=0)
+    counts = values_by_column(experiments)
     names = [name for name, count in zip(experiments[0].names, counts, strict=True) if count]
     units = "subjects" if fit.outcome.population else "experiments"
     source = f" from {len(experiments):,} {units}" * (len(experiments) > 1)

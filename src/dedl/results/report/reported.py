@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from dedl.data.dataset import Dataset
 from dedl.problems.outcome import Outcome
 from dedl.results import summary
+from dedl.results.counts import censored_values
 from dedl.results.plots import kinds_of
 from dedl.results.report import document as doc
 from dedl.results.settings import Settings
@@ -38,8 +39,7 @@ class Reported:
 
     @property
     def censored(self) -> int:
-        sides = [each.censored for each in self.dataset.experiments if each.censored is not None]
-        return sum(int((each != 0).sum()) for each in sides)
+        return censored_values(self.dataset.experiments)
 
     @property
     def doubts(self) -> list[str]:
