@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from dedl.populations.information import has_ripples, observe
+from dedl.populations.information import is_borne_out, observe
 from dedl.populations.newton import NewtonIterate
 from dedl.populations.settings import POPULATIONS
 
@@ -37,6 +37,7 @@ def test_a_ripple_is_told_from_a_curvature_that_scoring_did_not_expect(factor, r
     curvature = EXPECTED * [factor, 1]
     marginal = quadratic(curvature, ripple)
     point = marginal.at(np.zeros(2))
-    assert has_ripples(marginal, point, observe(marginal, point)) == bool(ripple)
+    other = quadratic(curvature, 0)
+    assert is_borne_out(observe(marginal, point), other, other.at(point.theta)) == (not ripple)
     wide = observe(marginal, point, POPULATIONS.wide_steps)
     assert_allclose(wide.matrix, curvature, rtol=0.03, atol=1e-9)

@@ -14,6 +14,7 @@ from population_designs import (
     simulate,
     study,
     true_population,
+    varying,
 )
 from scipy import optimize, special, stats
 
@@ -127,6 +128,38 @@ def test_few_subjects_get_the_intervals_of_the_analysis_of_variance():
     assert found["a"].interval == pytest.approx(expected, rel=2e-3)
     variances = 7 * means.var(ddof=1) / stats.chi2.ppf([0.975, 0.025], 7)
     assert found["sd(a)"].interval == pytest.approx(np.sqrt(variances - 0.3**2 / 5), rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "centre", "size"),
+    [
+        ("m: [-50, 50], a: {value: 0, varies: normal}", 0, 1),  # as NONMEM's ETA
+        ("m: [-5e7, 5e7], a: {value: 1, varies: normal}", 0, 1e6),
+        ("m: 0, a: {range: [-1e9, 1e9], varies: normal}", 0, 1),
+        ("m: 0, a: {range: [-1, 1], varies: normal}", 0, 1e-10),
+        ("m: 0, a: {range: [0, 1e8], varies: normal}", 1e7, 1),
+    ],
+)
+def test_a_normal_spread_is_found_whatever_its_range_suggests(parameters, centre, size):
+    rng = np.random.default_rng(2)
+    y = centre + size * (rng.normal(0, 1, (20, 1)) + rng.normal(0, 0.3, (20, 5)))
+    problem = problem_of(
+        f"equations: {{y: 0}}\ninitial: {{y: m + a}}\nparameters: {{{parameters}}}", table(y)
+    )
+    spread = np.sqrt(y.mean(axis=1).var() - y.var(axis=1, ddof=1).mean() / 5)
+    fit = fit_population(problem)
+    for each in fit, fit_population(problem, start=fit.population):
+        typical, found = each.parameters.values()
+        assert each.converged and not each.warnings
+        assert found.estimate / spread == pytest.approx(1, abs=0.005)
+        assert typical.stderr / y.mean(axis=1).std() == pytest.approx(20**-0.5, rel=0.02)
+
+
+def test_a_lognormal_value_may_be_far_below_the_top_of_a_range_from_zero():
+    logs = np.random.default_rng(2).normal(0, 0.3, (8, 5)) + np.linspace(-1, 1, 8)[:, None]
+    model = LEVEL.replace("[-50, 50], varies: normal", "[0, 1e12], varies: lognormal") % ""
+    fit = fit_population(problem_of(model + "\nnoise: {y: lognormal}", table(np.exp(logs))))
+    assert fit.parameters["a"].estimate == pytest.approx(np.exp(logs.mean()), rel=0.005)
 
 
 def test_a_prior_is_honoured():
@@ -263,6 +296,30 @@ def test_what_is_in_doubt_is_said():
 
     fit = fit_population(problem_of(ABSORBED.model.replace("[0.1, 1000]", "[0.1, 15]"), rows))
     assert fit.parameters["V"].status == "at-bound" and "end of its range: V" in said(fit)
+
+
+def test_standard_errors_of_six_subjects_do_not_move_with_the_seed():
+    problem = study(DESIGNS["biexponential"], 2)  # two of its spreads are estimated as zero
+    fits = [fit_population(problem, likelihood="focei")]
+    fits += [fit_population(problem, seed=seed) for seed in (2, 3)]
+    # Sorted, since the two terms may change places.
+    smooth, *sampled = (sorted(x.stderr or 0 for x in fit.parameters.values()) for fit in fits)
+    for errors in sampled:
+        assert errors == pytest.approx(smooth, rel=0.15)
+
+
+@pytest.mark.parametrize(("rate", "is_rough"), [(0.3, True), (1.2, False)])
+def test_standard_errors_that_move_with_the_seed_are_named(rate, is_rough):
+    """Growth that is far from its plateau leaves each subject a narrow, curved posterior."""
+    rng = np.random.default_rng(0)
+    r, K = np.exp(rng.normal(np.log([[rate], [20]]), [[0.3], [1]], (2, 15)))[:, :, None]
+    y = K / (1 + (K - 1) * np.exp(-r * TIMES)) + rng.normal(0, 0.1, (15, 5))
+    model = "equations: {y: r*y*(1 - y/K)}\ninitial: {y: 1}\ncorrelated: [[r, K]]\nparameters:\n"
+    problem = problem_of(model + varying(r=(0.01, 9), K=(1, 1000)), table(y))
+    fits = [fit_population(problem, seed=seed) for seed in range(4)]
+    errors = np.log([[x.stderr for x in fit.parameters.values()] for fit in fits])
+    assert (errors.std(axis=0, ddof=1).max() > POPULATIONS.unsteady) == is_rough
+    assert any("interval are rough for" in said(fit) for fit in fits) == is_rough
 
 
 def test_a_spread_of_zero_and_a_perfect_correlation_are_named():

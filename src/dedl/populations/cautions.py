@@ -104,6 +104,15 @@ def about_the_values(
             f"The data say little about {listed(names)}, and an interval from the curvature can "
             "then mislead. Check it with --intervals bootstrap."
         )
+    shares = dict(zip(found.names, found.unsteadiness.tolist(), strict=True))
+    shown = with_status("ok", [*reported, *sds, *correlations])
+    if names := [name for name in shown if shares[name] > POPULATIONS.unsteady]:
+        most = max(shares[name] for name in names)
+        yield (
+            f"The standard error and interval are rough for {listed(names)}: the random points on "
+            f"which the likelihood is integrated may move them by {most:.0%}. Compare another "
+            "--seed, or use --intervals bootstrap."
+        )
     for key, chosen in (
         ("varies", sds[: len(problem.effects)]),
         ("occasions", sds[len(problem.effects) :]),

@@ -1,6 +1,7 @@
 """Each subject's likelihood given its effects, for many subjects and effects at once."""
 
 import threading
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,7 +19,7 @@ from dedl.solvers import entries
 from dedl.solvers.engine.records import BACKWARD, TIME_FORMULA
 from dedl.solvers.likelihood.objective import Accuracy, Objective
 from dedl.solvers.likelihood.points import Points
-from dedl.solvers.likelihood.records import GRADIENT, VALUE
+from dedl.solvers.likelihood.records import GRADIENT, INFORMATION, VALUE
 
 
 class SubjectTerms(NamedTuple):
@@ -55,6 +56,24 @@ class Conditional:
         reads = (system.reads[formula] for formula in {*times, *system.switch_formulas})
         moving = {*plan.seed_slot.tolist(), *range(system.time)}
         return any(moving & slots for slots in reads)
+
+    def layout_near(self, values: Mapping[str, float]) -> ThetaLayout:
+        """With units that suit these values of the fixed unknowns, and the measurements."""
+        problem, count = self.problem, len(self.problem.effects)
+        layout = ThetaLayout(problem, self.effects, values)
+        if "normal" not in problem.effects.kinds:
+            return layout
+        some = np.arange(0, len(self.measured), 1 + len(self.measured) // 100)
+        cohort = Cohort(self, layout, some)
+        centres = layout.first_theta(values)[cohort.sources]
+        terms, errors = cohort.evaluate(np.arange(len(some)), centres, INFORMATION), []
+        for e, unit in enumerate(layout.spread_units[:count]):
+            seen = np.isfinite(terms.nll) & (terms.information[:, e, e] > 0)
+            slope, information = terms.gradient[seen, e], terms.information[seen, e, e]
+            # One subject's own estimate is off by a step of scoring, and by its standard error.
+            gaps = np.hypot(slope / information, information**-0.5)
+            errors.append(unit * np.median(gaps) if seen.any() else np.nan)
+        return ThetaLayout(problem, self.effects, values, np.array(errors))
 
     def evaluate(
         self, subjects: Array, values: Array, stretches: Array, order: int, accuracy: Accuracy

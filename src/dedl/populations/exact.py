@@ -7,7 +7,7 @@ variates that moving points bring. It stays accurate on rich data and at a sprea
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -119,7 +119,8 @@ class Integrals:
     nll: Array
     variances: Array  # of `nll`, between the replicates
     scatter: Array  # what those would be if the points were independent
-    moments: Array  # (N, W + Q + 1, Q + 1) the posterior mean of (gradient, u, 1) times (u, 1)
+    # (N, R, W + Q + 1, Q + 1) each replicate's part in the mean of (gradient, u, 1) times (u, 1)
+    moments: Array
     weighted: dict[int, tuple[Array, Array]] = field(default_factory=dict)  # its u and weights
 
 
@@ -136,7 +137,8 @@ class Exact:
         frame, (count, width) = Placement(self.cohort, self.local, theta), self.local.y.shape
         q = frame.modes.shape[1]
         nll, variances, scatter = np.zeros((3, count))
-        found = Integrals(frame, nll, variances, scatter, np.empty((count, width + q + 1, q + 1)))
+        moments = np.empty((count, self.replicates, width + q + 1, q + 1))
+        found = Integrals(frame, nll, variances, scatter, moments)
         for batch in self._batches:
             self._integrate(batch, found)
         return self.point_of(found)
@@ -149,6 +151,12 @@ class Exact:
         for batch in batches(self.cohort, rows, chosen):
             self._integrate(batch, point.state)
         return self.point_of(point.state)
+
+    def without(self, replicate: int, point: NewtonIterate) -> NewtonIterate:
+        """The point with the gradient that the other replicates give."""
+        moments = np.delete(point.state.moments, replicate, axis=1)
+        shares = moments[:, :, -1:, -1:].sum(axis=1, keepdims=True)
+        return self.point_of(replace(point.state, moments=moments / np.maximum(shares, 1e-300)))
 
     def _integrate(self, batch: Batch, into: Integrals) -> None:
         logs, _, terms = into.frame.integrand(batch.rows.repeat(batch.sizes), batch.u, GRADIENT)
@@ -165,7 +173,8 @@ class Exact:
             *(x.tolist() for x in (batch.rows, batch.starts, batch.sizes)), strict=True
         ):
             own = slice(start, start + size)
-            into.moments[row] = left[own].T @ right[own]
+            shape = count, size // count, -1
+            into.moments[row] = left[own].reshape(shape).mT @ right[own].reshape(shape)
             into.weighted[row] = batch.u[own], weights[own]
 
     def point_of(self, found: Integrals) -> NewtonIterate:
@@ -175,7 +184,7 @@ class Exact:
         if not np.isfinite(found.nll).all():
             return NewtonIterate(theta, np.inf, np.inf, theta, theta, found)
         (d, q), width = loading.shape, curvature.shape[1]
-        of_gradient, of_u = found.moments[:, :width], found.moments[:, width:]
+        of_gradient, of_u = np.split(found.moments.sum(axis=1), [width], axis=1)
         of_z = roots @ of_u[:, :q] + outer(modes, of_u[:, q])
         whitened_slope = roots.mT @ (loading.T @ of_gradient[:, :d] + of_z)
         # Both vanish in the mean, by Stein's identity.

@@ -21,11 +21,11 @@ from dedl.populations.search import Found, begun, rough_optima, settled
 from dedl.populations.settings import POPULATIONS
 from dedl.populations.subjects import drawn_anew, drawn_at, shrinkage, subjects_of
 from dedl.populations.uncertainty import PopulationUncertainty
-from dedl.populations.values import LIKELIHOODS, Population, PopulationFit, Subjects
+from dedl.populations.values import Population, PopulationFit, Subjects
 from dedl.problems.densities import LAPLACE
 from dedl.problems.draws import DRAWS
 from dedl.problems.noise import KINDS
-from dedl.problems.outcome import Criteria, Estimate, Progress
+from dedl.problems.outcome import LIKELIHOODS, Criteria, Estimate, Progress
 from dedl.problems.problem import Problem
 from dedl.solvers.engine.interruption import ending_with
 
@@ -56,7 +56,7 @@ def fit_population(
         details: dict[str, Any] = {}
         conditional.report = report
         if start:
-            layout = ThetaLayout(problem, conditional.effects, start.values)
+            layout = conditional.layout_near(start.values)
             cohort = Cohort(conditional, layout, np.arange(len(problem.experiments)))
             theta = np.clip(layout.lifted(layout.theta_of(start)), layout.lower, layout.upper)
             rough = [settled(begun(cohort, theta, rng), rng)]
@@ -82,7 +82,9 @@ def fit_population(
                 rival = replace(best, cohort=found.cohort, theta=found.point.theta)
             else:
                 rival = finished(found, best.value)
-            if rival.value < best.value and bool(rival.information) == intervals:
+            if rival.value < best.value and intervals and not rival.information:
+                rival = finished(found, np.inf)  # its rough value misled
+            if rival.value < best.value:
                 best, rival = rival, best
             rivals.append(rival)
         _check_solved(best.cohort, best.modes)
@@ -151,10 +153,7 @@ def _described(
     of_noise = {unknown.name for unknown in layout.unknowns if not unknown.source}
     if best.information is None:
         names = [*population.values, *problem.effects.spread_names]
-        values = [
-            *population.values.values(),
-            *population.spreads(cohort.conditional.problem.effects).tolist(),
-        ]
+        values = [*population.values.values(), *population.spreads(problem.effects).tolist()]
         bare = zip(names, values, layout.known, strict=True)
         shown = {k: Estimate(x) for k, x, known in bare if not known and k not in of_noise}
         return replace(fit, parameters=shown)
@@ -191,10 +190,8 @@ def condition(
     rng, rows = np.random.default_rng([seed, 13]), np.arange(len(problem.experiments))
     with _on_threads(problem, cores) as conditional:
         layout = ThetaLayout(problem, conditional.effects, population.values)
-        cohort, theta = (
-            Cohort(conditional, layout, rows, POPULATIONS.accuracies[4]),
-            layout.theta_of(population),
-        )
+        cohort = Cohort(conditional, layout, rows, POPULATIONS.accuracies[4])
+        theta = layout.theta_of(population)
         modes = descend(cohort, theta, rows, np.zeros((len(rows), layout.effects.shape[1])), 1e-3)
         cohort = cohort.accurate_to(POPULATIONS.smooth_error, modes.y)
         modes, others = search(

@@ -20,6 +20,7 @@ class Information:
     downhill: Array | None  # a step along which the curvature was found negative
     theta: Array  # where it was observed
     surprises: Array  # (K, P) the steps along which it is far from what scoring expects
+    jackknife: tuple[Array, ...] = ()  # the matrix without each replicate of the points, if known
 
     def holds_at(self, layout: ThetaLayout, theta: Array) -> bool:
         step = theta - self.theta
@@ -76,16 +77,16 @@ def observe(marginal: Marginal, point: NewtonIterate, width: float = 0.0) -> Inf
     return Information(matrix, expected, downhill, theta, surprises)
 
 
-def has_ripples(marginal: Marginal, point: NewtonIterate, information: Information) -> bool:
-    """Whether it is negative somewhere, or a surprise in it fails to hold across a wider step."""
+def is_borne_out(information: Information, marginal: Marginal, point: NewtonIterate) -> bool:
+    """Whether it is positive, and another estimate of the likelihood shows each surprise in it."""
     if information.downhill is not None:
-        return True
-    for step in information.surprises:
-        change = _change(marginal, point, step, 1.0, POPULATIONS.wide_steps)
+        return False
+    for step in information.surprises if point.value < np.inf else ():
+        change = _change(marginal, point, step, 1.0, 0.0)
         ratio = 1.0 if change is None else step @ change / (step @ information.matrix @ step)
-        if not 1 / POPULATIONS.same_across < ratio < POPULATIONS.same_across:
-            return True
-    return False
+        if not 1 / POPULATIONS.surprise < ratio < POPULATIONS.surprise:
+            return False
+    return True
 
 
 def confirmed(

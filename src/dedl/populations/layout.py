@@ -127,9 +127,19 @@ class Scales:
 
 
 class ThetaLayout:
-    """The coordinates theta. Those that are linear take their unit from the values `near`."""
+    """The coordinates theta. Those that are linear take their unit from the values `near`.
 
-    def __init__(self, problem: Problem, effects: Effects, near: Mapping[str, float]) -> None:
+    A range says little of a spread, and a known typical value nothing. So the unit of a normal
+    effect is kept in proportion to the `errors` (E,) of one subject's estimate, unless NaN.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        effects: Effects,
+        near: Mapping[str, float],
+        errors: Array | None = None,
+    ) -> None:
         self.effects, self.unknowns = effects, problem.unknowns[: problem.fixed]
         self.fixed, self.size = problem.fixed, problem.fixed + len(effects.rows)
         self.units = np.array([unknown.unit for unknown in self.unknowns])
@@ -138,11 +148,17 @@ class ThetaLayout:
         kinds = np.where((lower < 0) & (upper > 0), LINEAR, ARCSINH)
         kinds[problem.typical] = [_SCALES[kind] for kind in problem.effects.kinds]
         usual = Coordinates.of(lower, np.where(lower == upper, upper + 1 + np.abs(upper), upper))
-        units = usual.stretch(usual.inward(self._values(near)))
-        for places in problem.typical.T:  # the groups' typical values share one spread
-            units[places] = units[places].max()
+        values = self._values(near)
+        units = usual.stretch(usual.inward(values))
+        for e, places in enumerate(problem.typical.T):  # the groups' values share one spread
+            unit, width = units[places].max(), (upper - lower)[places].max() or np.inf
+            if errors is not None and np.isfinite(error := errors[e]):
+                unit = np.clip(unit, min(error, width / 100), POPULATIONS.widest_unit * error)
+            units[places] = unit
         self.scales = Scales(kinds, np.where(kinds == LINEAR, units, usual.knee), usual.gain)
-        lower = np.where((kinds <= LOGIT) & (lower <= 0), _EDGE * upper, lower)
+        # A range from zero may be far wider than the values in it.
+        least = np.clip(np.where(values > 0, 1e-4 * values, upper), 1e-30 * upper, _EDGE * upper)
+        lower = np.where((kinds <= LOGIT) & (lower <= 0), least, lower)
         upper = np.where((kinds == LOGIT) & (upper >= 1), 1 - _EDGE, upper)
         self.lower, self.upper = (
             np.pad(self.scales.inward(end), (0, len(effects.rows)), constant_values=beyond)

@@ -10,12 +10,13 @@ from dedl.populations.adaptation import Proposals, adapt
 from dedl.populations.conditional import Cohort
 from dedl.populations.exact import Exact, Integrals, Placement
 from dedl.populations.focei import Focei
-from dedl.populations.information import Information, confirmed, has_ripples, observe
+from dedl.populations.information import Information, confirmed, observe
 from dedl.populations.linearised import Quadratics
 from dedl.populations.modes import ConditionalModes, descend, search
 from dedl.populations.newton import NewtonIterate, minimise, proposal
 from dedl.populations.search import Found
 from dedl.populations.settings import POPULATIONS
+from dedl.populations.steadiness import steadied
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +65,11 @@ def _has_strayed(start: NewtonIterate, point: NewtonIterate, promise: float = 0.
     return bool(step @ point.curvature @ step > POPULATIONS.reach**2 * len(scatter))
 
 
+def _on_few_points(proposals: Proposals, rng: np.random.Generator) -> Exact:
+    counts = proposals.counts(POPULATIONS.coarse_error, POPULATIONS.coarse_points)
+    return Exact(proposals.frame.cohort, proposals.frame.local, proposals.samples(counts, 1, rng))
+
+
 def _coarse(
     found: Found, intervals: bool, level: float, rng: np.random.Generator
 ) -> tuple[Exact, NewtonIterate, Proposals, ConditionalModes, Information | None]:
@@ -77,8 +83,7 @@ def _coarse(
         if turn or others is None:
             best, others = search(cohort, theta, modes_at(cohort, theta, best, 1e-3), rng)
         proposals = adapt(Placement.about(cohort, theta, best), best, others, rng)
-        counts = proposals.counts(POPULATIONS.coarse_error, POPULATIONS.coarse_points)
-        exact = Exact(cohort, proposals.frame.local, proposals.samples(counts, 1, rng))
+        exact = _on_few_points(proposals, rng)
         if (point := exact.at(theta)).value == np.inf or turn == POPULATIONS.placements - 1:
             break
         strayed = partial(_has_strayed, point)
@@ -131,17 +136,6 @@ def _fine(
     return exact, point
 
 
-def _steadied(information: Information, coarse: Exact, fine: Exact, theta: Array) -> Information:
-    """Few points give the estimate ripples, whose curvature may swamp the likelihood's own. It is
-    then observed again at `theta`, on the fine points and across a wide step."""
-    if information.downhill is None and not len(information.surprises):
-        return information
-    if not has_ripples(coarse, coarse.at(information.theta), information):
-        return information
-    point = fine.at(theta)
-    return observe(fine, point, POPULATIONS.wide_steps) if point.value < np.inf else information
-
-
 def by_sampling(
     found: Found, intervals: bool, rng: np.random.Generator, level: float = np.inf
 ) -> MarginalOptimum:
@@ -166,7 +160,9 @@ def by_sampling(
         theta, value = np.clip(theta + step, layout.lower, layout.upper), value - gain
     if intervals and not (information and information.holds_at(layout, theta)):
         information = observe(coarse, coarse.at(theta))
-    information = information and _steadied(information, coarse, fine, theta)
+    information = information and steadied(
+        information, partial(_on_few_points, proposals, rng), fine, theta
+    )
     modes = modes_at(cohort, theta, modes)
     gaps = cohort.solver_errors(modes.y)
     value, error = value + gaps.sum(), np.sqrt(point.state.variances.sum() + gaps @ gaps)

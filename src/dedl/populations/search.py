@@ -8,7 +8,6 @@ import numpy as np
 from dedl.arrays import Array
 from dedl.populations.conditional import Cohort, Conditional
 from dedl.populations.focei import Focei
-from dedl.populations.layout import ThetaLayout
 from dedl.populations.modes import ConditionalModes, search
 from dedl.populations.newton import NewtonIterate, minimise
 from dedl.populations.settings import POPULATIONS
@@ -21,9 +20,7 @@ class Found:
 
     cohort: Cohort
     point: NewtonIterate
-    others: ConditionalModes | None = (
-        None  # the subjects' lesser modes, once those have been looked for
-    )
+    others: ConditionalModes | None = None  # the subjects' lesser modes, once looked for
 
     def is_near(self, other: "Found", point: NewtonIterate | None = None) -> bool:
         """Whether its fixed unknowns, or those at `point`, are within the other's uncertainty."""
@@ -113,7 +110,7 @@ def rough_optima(
 ) -> list[Found]:
     """Those that are distinct and not far behind. Many subjects are screened on a part first."""
     problem, rng = conditional.problem, np.random.default_rng([seed, 11])
-    layouts = [ThetaLayout(problem, conditional.effects, values) for values in candidates]
+    layouts = [conditional.layout_near(values) for values in candidates]
     starts = [(x, x.first_theta(values)) for x, values in zip(layouts, candidates, strict=True)]
     everyone = np.arange(len(problem.experiments))
     count = max(POPULATIONS.screened_subjects, 3 * layouts[0].size)

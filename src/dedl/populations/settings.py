@@ -35,6 +35,7 @@ class PopulationSettings:
     screened_subjects: int = 40  # on which the candidates are compared first
     behind: float = 8.0  # the level at which a candidate is dropped; FOCEI may be off by 6
     first_spreads: tuple[float, float, float] = (0.4, 0.7, 0.3)  # of a log, a logit, a unit
+    widest_unit: float = 1e3  # in a subject's errors; far beyond it rounding swamps the information
 
     # Descents.
     rough_gain: float = 0.05
@@ -46,9 +47,10 @@ class PopulationSettings:
     iterations: int = 150
     spread_step: float = 0.7  # of a spread, so that none lands on zero, where its slope vanishes
     hessian_step: float = 0.1  # in standard errors: far above the score's noise
-    surprise: float = 3.0  # the factor from scoring's curvature at which the points are suspected
+    surprise: float = 1.3  # the factor at which two curvatures differ: 14% in a standard error
     wide_steps: float = 10.0  # to either side, over which the points' ripples cancel
-    same_across: float = 1.3  # the factor within which a curvature must hold over those
+    quadratic_steps: float = 1.5  # times the root of the subjects' number: how far it is quadratic
+    unsteady: float = 0.1  # the share by which sampling may move a standard error with no warning
 
     # A subject's modes.
     mode_iterations: int = 40

@@ -48,12 +48,12 @@ def pooled_search(
     search = search or begin_search(problem.model, problem.experiments, *given, pooled=True)
     while len(search.attempts) < (starts or POPULATIONS.pooled_starts):
         search.run_round((starts or POPULATIONS.pooled_starts) - len(search.attempts))
-    while not starts and len(search.agreeing) < 2 and can_go_on(search):
+    while not starts and len(search.agreeing) < 2 and _can_go_on(search):
         search.run_round()
     return search
 
 
-def can_go_on(search: Multistart) -> bool:
+def _can_go_on(search: Multistart) -> bool:
     tried = len(search.attempts)
     return tried < POPULATIONS.most_pooled_starts and search.work < POPULATIONS.pooled_work
 

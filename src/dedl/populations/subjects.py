@@ -24,7 +24,7 @@ def _unknowns(cohort: Cohort, theta: Array, z: Array) -> Array:
     return found
 
 
-def resampled(
+def _resampled(
     frame: Placement, weighted: Iterable[tuple[Array, Array]], count: int, rng: np.random.Generator
 ) -> Array:
     """(count, N, Q) draws of z, from each subject's points u (n, q) and their weights.
@@ -57,7 +57,7 @@ def drawn_anew(
     samples = proposals.samples(np.maximum(counts, count), 1, rng)
     weighed = proposals.frame.weighed(np.arange(len(cohort)), samples)
     weighted = ((x.u[0], weights) for x, (weights, _, _) in zip(samples, weighed, strict=True))
-    return resampled(proposals.frame, weighted, count, rng)
+    return _resampled(proposals.frame, weighted, count, rng)
 
 
 def drawn_at(optimum: MarginalOptimum, theta: Array, count: int, rng: np.random.Generator) -> Array:
@@ -68,7 +68,7 @@ def drawn_at(optimum: MarginalOptimum, theta: Array, count: int, rng: np.random.
         steps = rng.standard_normal((len(cohort), count, modes.z.shape[1])) @ roots
         return modes.z + steps.swapaxes(0, 1)
     weighted = map(integrals.weighted.__getitem__, range(len(cohort)))
-    return resampled(Placement(cohort, integrals.frame.local, theta), weighted, count, rng)
+    return _resampled(Placement(cohort, integrals.frame.local, theta), weighted, count, rng)
 
 
 def subjects_of(
@@ -77,9 +77,8 @@ def subjects_of(
     layout, effects = cohort.layout, cohort.layout.effects
     solved = modes.value < np.inf
     z, of_z = modes.z * solved[:, None], effects.of_z
-    factor = (layout.spread_units[:, None] * effects.root(theta[layout.fixed :]))[
-        np.ix_(of_z, of_z)
-    ]
+    factor = layout.spread_units[:, None] * effects.root(theta[layout.fixed :])
+    factor = factor[np.ix_(of_z, of_z)]
     factor[(of_z[:, None] == of_z) & ~np.eye(len(of_z), dtype=bool)] = 0.0  # other occasions
     return Subjects(
         values=_unknowns(cohort, theta, z),

@@ -48,7 +48,15 @@ class PopulationUncertainty:
         self.stderr = np.sqrt(self.covariance.diagonal())
         self._in_theta = np.sqrt(covariance.diagonal()[:fixed])
 
-        expected = (slopes @ covariance_of(information.expected, free) @ slopes.T).diagonal()
+        def variances(matrix: Array) -> Array:
+            return (slopes @ covariance_of(matrix, free) @ slopes.T).diagonal()
+
+        # The standard error that importance sampling leaves in the logarithm of each `stderr`.
+        self.unsteadiness = np.zeros(layout.size)
+        if logs := [np.log(variances(matrix)) / 2 for matrix in information.jackknife]:
+            self.unsteadiness = np.sqrt((len(logs) - 1) * np.var(logs, axis=0))
+
+        expected = variances(information.expected)
         sizes = np.r_[np.abs(slopes.diagonal()[:fixed]), self.values[fixed:]]
         lost = (self.stderr > sizes) & (self.stderr**2 > _UNFORESEEN * expected)
         lost[:fixed] |= precision.flat

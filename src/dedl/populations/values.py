@@ -10,8 +10,6 @@ from dedl.arrays import Array
 from dedl.problems.effects import RandomEffects
 from dedl.problems.outcome import Criteria, Estimate
 
-LIKELIHOODS = ("exact", "focei")
-
 
 @dataclass(frozen=True, eq=False)
 class Population:

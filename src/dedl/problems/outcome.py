@@ -12,6 +12,7 @@ from dedl.problems.draws import Draws
 Progress = Callable[[str, float], None]
 """Told what a fit is doing, and roughly what share of the work is done."""
 
+LIKELIHOODS = ("exact", "focei")  # of a population
 
 # A derived quantity may be undefined. The last three are the paper's method's.
 Status = Literal[
@@ -76,7 +77,7 @@ class Criteria:
 class PopulationRecord:
     """Of a model with `varies`. Its runs and draws hold each subject's own values."""
 
-    likelihood: str  # exact or focei
+    likelihood: str  # one of LIKELIHOODS
     nll_error: float  # the numerical standard error of the marginal likelihood
     shrinkage: dict[str, float]  # by effect: 1 less the SD of the subjects' modes over the spread
     residual_shrinkage: float  # 1 less the SD of the standardised residuals

@@ -5,6 +5,7 @@ from numbers import Integral
 
 from dedl.errors import InputError, suggest
 from dedl.paper.settings import Architecture
+from dedl.problems.outcome import LIKELIHOODS
 
 MAX_MEMBERS = 1000
 MAX_STARTS = 100_000
@@ -63,8 +64,9 @@ class Settings:
         for name, choices in allowed.items():
             if (chosen := getattr(self, name)) not in choices:
                 raise InputError(f"{name} cannot be '{chosen}'. {suggest(str(chosen), choices)}")
-        if self.likelihood not in (None, "exact", "focei"):
-            raise InputError(f"likelihood cannot be '{self.likelihood}'. Choose exact or focei.")
+        if self.likelihood not in (None, *LIKELIHOODS):
+            known = " or ".join(LIKELIHOODS)
+            raise InputError(f"likelihood cannot be '{self.likelihood}'. Choose {known}.")
         if self.intervals not in (None, "bootstrap"):
             raise InputError(f"intervals cannot be '{self.intervals}'. The choice is bootstrap.")
         if self.resamples is not None:
