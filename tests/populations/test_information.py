@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from dedl.populations.information import is_borne_out, observe
+from dedl.populations.information import disagreement, observe
 from dedl.populations.newton import NewtonIterate
 from dedl.populations.settings import POPULATIONS
 
@@ -38,6 +38,7 @@ def test_a_ripple_is_told_from_a_curvature_that_scoring_did_not_expect(factor, r
     marginal = quadratic(curvature, ripple)
     point = marginal.at(np.zeros(2))
     other = quadratic(curvature, 0)
-    assert is_borne_out(observe(marginal, point), other, other.at(point.theta)) == (not ripple)
+    factor = disagreement(observe(marginal, point), other, other.at(point.theta))
+    assert factor > POPULATIONS.gross if ripple else factor == pytest.approx(1)
     wide = observe(marginal, point, POPULATIONS.wide_steps)
     assert_allclose(wide.matrix, curvature, rtol=0.03, atol=1e-9)

@@ -77,16 +77,14 @@ def observe(marginal: Marginal, point: NewtonIterate, width: float = 0.0) -> Inf
     return Information(matrix, expected, downhill, theta, surprises)
 
 
-def is_borne_out(information: Information, marginal: Marginal, point: NewtonIterate) -> bool:
-    """Whether it is positive, and another estimate of the likelihood shows each surprise in it."""
-    if information.downhill is not None:
-        return False
+def disagreement(information: Information, marginal: Marginal, point: NewtonIterate) -> float:
+    """The largest factor by which another estimate of the likelihood differs along a surprise."""
+    worst = 1.0
     for step in information.surprises if point.value < np.inf else ():
-        change = _change(marginal, point, step, 1.0, 0.0)
-        ratio = 1.0 if change is None else step @ change / (step @ information.matrix @ step)
-        if not 1 / POPULATIONS.surprise < ratio < POPULATIONS.surprise:
-            return False
-    return True
+        if (change := _change(marginal, point, step, 1.0, 0.0)) is not None:
+            ratio = float(step @ change / (step @ information.matrix @ step))
+            worst = max(worst, ratio, 1 / ratio if ratio > 0 else np.inf)
+    return worst
 
 
 def confirmed(

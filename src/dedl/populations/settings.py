@@ -48,6 +48,7 @@ class PopulationSettings:
     spread_step: float = 0.7  # of a spread, so that none lands on zero, where its slope vanishes
     hessian_step: float = 0.1  # in standard errors: far above the score's noise
     surprise: float = 1.3  # the factor at which two curvatures differ: 14% in a standard error
+    gross: float = 3.0  # the factor at which few points are of no use for a curvature
     wide_steps: float = 10.0  # to either side, over which the points' ripples cancel
     quadratic_steps: float = 1.5  # times the root of the subjects' number: how far it is quadratic
     unsteady: float = 0.1  # the share by which sampling may move a standard error with no warning

@@ -12,7 +12,7 @@ import numpy as np
 from dedl.arrays import Array
 from dedl.populations.conditional import Cohort
 from dedl.populations.exact import Exact
-from dedl.populations.information import Information, is_borne_out, observe
+from dedl.populations.information import Information, disagreement, observe
 from dedl.populations.newton import NewtonIterate
 from dedl.populations.settings import POPULATIONS
 
@@ -21,13 +21,28 @@ def steadied(
     information: Information, afresh: Callable[[], Exact], fine: Exact, theta: Array
 ) -> Information:
     """What was observed on few points, and only near the optimum `theta`, is checked there on as
-    many that are drawn `afresh`. If it fails, it is observed again on the `fine` ones."""
-    if information.downhill is None and not len(information.surprises):
-        return information
-    other = afresh()
-    if is_borne_out(information, other, other.at(theta)):
-        return information
+    many that are drawn `afresh`. If it fails, it is observed again on two such sets, or where
+    those will not do, on the `fine` points, which take about ten times as long."""
+    if information.downhill is None:
+        if not len(information.surprises):
+            return information
+        first = afresh()
+        point = first.at(theta)
+        if (factor := disagreement(information, first, point)) < POPULATIONS.surprise:
+            return information
+        if factor < POPULATIONS.gross and (mean := _mean_of_two(first, point, afresh())):
+            return mean
     return _with_jackknife(fine, theta) or information
+
+
+def _mean_of_two(first: Exact, point: NewtonIterate, second: Exact) -> Information | None:
+    if (again := second.at(point.theta)).value == np.inf:
+        return None
+    one, other = observe(first, point), observe(second, again)
+    if one.downhill is not None or other.downhill is not None:
+        return None
+    mean = (one.matrix + other.matrix) / 2
+    return replace(one, matrix=mean, jackknife=(one.matrix, other.matrix))
 
 
 @dataclass
