@@ -58,3 +58,14 @@ def test_stored_profiles_give_their_intervals(tmp_path, renewed):
         assert found.parameters[name].interval == pytest.approx(ends, rel=5e-4)
         assert found.parameters[name].open == (False, False)
         assert wald.parameters[name].interval != pytest.approx(ends, rel=5e-4)
+
+
+def test_bands_hold_the_fits_that_the_profile_jobs_met(tmp_path):
+    profiles = [tmp_path / "1.npz", tmp_path / "2.npz"]
+    for row, path in enumerate(profiles, 1):
+        study_profile.run({"seed": 0, "row": row}, [PROBLEM, STARTS], [path])
+    found = fitted(tmp_path, STARTS, *profiles)
+    others = np.vstack([draws.values for draws in found.draws[1:]])
+    for name, entry in found.parameters.items():
+        own = others[:, found.draws[0].names.index(name)]
+        assert np.ptp(own) == pytest.approx(np.ptp(entry.interval), rel=0.05)

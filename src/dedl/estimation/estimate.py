@@ -105,6 +105,7 @@ def estimate(
             *([rival] if rival else []),
         ]
     draws = draw(fitted, found, np.random.default_rng([seed, 2]))
+    allowed = np.vstack([profiler.allowed, *(x for own in profiles.values() for x in own.allowed)])
     runs = tuple(fitted_runs(fitted, found.values))
     optimum = fitted.optimum
     return Outcome(
@@ -121,7 +122,7 @@ def estimate(
         },
         parameters=dict(_estimates(fitted, found, profiles)),
         correlation=_correlation(found)[np.ix_(problem.reported, problem.reported)],
-        draws=with_other_fits(draws, profiler.allowed) if profiles else (draws,),
+        draws=with_other_fits(draws, allowed) if profiles else (draws,),
         warnings=tuple(warnings),
         details={
             "starts": agreement.tried,

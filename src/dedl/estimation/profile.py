@@ -5,7 +5,7 @@ followed outward finds only one branch of those. So it sets out from the outermo
 known, and each end is tested by restarts.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -31,6 +31,7 @@ class Limits(NamedTuple):
     open_above: bool
     least: float  # the objective at the optimum that they belong to
     curve: Mapping[str, Any] | None = None  # see `Profiler.curve`
+    allowed: Sequence[Array] = ()  # of `Profiler.allowed`, if another job made the profile
 
     @property
     def open(self) -> tuple[bool, bool]:

@@ -20,5 +20,6 @@ def run(spec: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
     if entry and entry.open and outcome.likelihood:
         ends = entry.interval or (entry.estimate, entry.estimate)  # unread, if both are open
         curve = outcome.details["profiles"].get(name)
-        profiles[name] = (*ends, *entry.open, outcome.likelihood.objective, curve)
+        allowed = [other.values for other in outcome.draws[1:]]
+        profiles[name] = (*ends, *entry.open, outcome.likelihood.objective, curve, allowed)
     save_done(outputs[0], profiles=profiles)
