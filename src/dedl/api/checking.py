@@ -16,7 +16,7 @@ from dedl.models.sbml.file import is_sbml, read_sbml
 from dedl.problems.petab.files import is_petab
 from dedl.problems.petab.problem import PetabProblem
 from dedl.problems.problem import Problem
-from dedl.problems.timing import refuse_early_doses, start_time, steady_dose_doubts
+from dedl.problems.timing import dose_doubts, refuse_early_doses, start_time
 from dedl.results.description import (
     data_sections,
     describe_data,
@@ -104,7 +104,7 @@ def _before_a_fit(model: Model, dataset: Dataset) -> list[str]:
             return problem.warnings
         except InputError as error:
             reason = str(error)
-    doubts = steady_dose_doubts(model, dataset.experiments)
+    doubts = dose_doubts(model, dataset.experiments)
     return [*doubts, f"It cannot be fitted: {reason}"] if reason else doubts
 
 

@@ -18,7 +18,7 @@ from dedl.models.labels import key_of, owner_of
 from dedl.models.learning import refuse_unknown_functions
 from dedl.models.model import Model
 from dedl.models.variability import split_spreads
-from dedl.problems.timing import start_doubt, steady_dose_doubts
+from dedl.problems.timing import dose_doubts, start_doubt
 from dedl.results.times import blow_up_warning, checked_values
 from dedl.solvers.solution import steady_state_doubt
 from dedl.solvers.verification import verified_solution
@@ -111,7 +111,7 @@ def checked_solution(
     if not np.isnan(solved).all():
         doubts.append(steady_state_doubt(system, series, unknowns))
     doubts.append(doubt or blow_up_warning(series.times, solved, system.outputs))
-    return solved, [*filter(None, doubts), *steady_dose_doubts(system, [series])]
+    return solved, [*filter(None, doubts), *dose_doubts(system, [series])]
 
 
 def _of_the_groups(

@@ -12,7 +12,7 @@ from dedl.models.model import Model
 from dedl.models.parts import Noise
 from dedl.problems.correlation import CorrelatedColumn, gaps_between
 from dedl.problems.noise import KINDS, check_values
-from dedl.problems.timing import starts_at_zero
+from dedl.problems.timing import changed_at_start, starts_at_zero
 
 LEAST_NOISE = 1e-7  # of a column's variation: what the numerical solution can be trusted to
 LEAST_DIGIT = 1e-11  # of its size, if that is mostly a constant, so that rounding comes first
@@ -156,7 +156,7 @@ class Measurements:
         self, model: Model, experiments: Sequence[Series], name: str, table: Array
     ) -> Array:
         """Noise that can shrink with the mean makes an exact 0 infinitely likely, or impossible."""
-        runs, _, _, _, sides, values, times, at_start = table
+        runs, _, _, rows, sides, values, times, at_start = table
         kind, at_start = model.noise[name].kind, at_start > 0
         relative, parts = KINDS[kind].relative and not KINDS[kind].counts, bool(KINDS[kind].terms)
         zeros = (values == 0) & (relative | (parts & at_start & (sides == 0)))
@@ -165,8 +165,10 @@ class Measurements:
         first = np.unique(runs[at_start]).astype(int)
         empty = [run for run in first if starts_at_zero(model, experiments[run], name)]
         certain = at_start & np.isin(runs, empty)
-        if parts and (certain & ~zeros & (sides == 0)).any():  # these show the noise at zero
-            return np.zeros_like(zeros)
+        for m in np.flatnonzero(parts & certain & ~zeros & (sides == 0)):
+            series = experiments[int(runs[m])]
+            if starts_at_zero(model, series, name, changed_at_start(model, series, int(rows[m]))):
+                return np.zeros_like(zeros)  # this value shows the noise at zero
         where = listed(list(dict.fromkeys(f"t = {t:g}" for t in times[zeros])), 4)
         told = f"Left out {zeros.sum()} value(s) of 0 ({name} at {where})"
         if parts:

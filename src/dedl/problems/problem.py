@@ -20,10 +20,10 @@ from dedl.problems.measurements import MeasuredColumn, Measurements
 from dedl.problems.noise import KINDS, shape_text
 from dedl.problems.occasions import by_occasion, occasions_in, on_occasion, own_unknowns
 from dedl.problems.timing import (
+    dose_doubts,
     refuse_early_doses,
     start_doubt,
     start_time,
-    steady_dose_doubts,
     uneven_start_doubts,
 )
 
@@ -88,7 +88,7 @@ class Problem:
         self.columns = self.measurements.columns
         late = filter(None, (start_doubt(model, series) for series in experiments))
         self.warnings = [*self.measurements.warnings, *islice(late, 1)]
-        self.warnings += steady_dose_doubts(model, experiments)
+        self.warnings += dose_doubts(model, experiments)
         self.warnings += uneven_start_doubts(model, experiments, self.starts)
         self.unknowns = [
             Unknown(name, *ends, name)

@@ -1,7 +1,7 @@
 """The doses of one experiment: which of the model's entries each row gives, and in what manner."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import sympy
@@ -9,7 +9,7 @@ import sympy
 from dedl.data.series import DoseRows, Series
 from dedl.errors import InputError
 from dedl.models.dosing import Manner, columns_in, own_manners, routes_of, terms_of
-from dedl.models.expression import names_in, tokens
+from dedl.models.expression import tokens
 from dedl.models.folding import number
 from dedl.models.labels import coded
 from dedl.models.model import Model
@@ -93,9 +93,11 @@ def _manner(
     if manner not in possible:  # the row's RATE is for another part of a split dose
         return possible[0]
     text = {Manner.MODEL_LENGTH: dose.over, Manner.MODEL_RATE: dose.rate}.get(manner)
-    if text is None or not (columns := columns_in(model, text)):
-        return _unless_at_once(model, dose, manner, values)
-    size = 0.0 if any(math.isnan(values[x]) for x in columns) else value_of(model, text, values)
+    if text is None or _is_empty(model, dose, manner, values):
+        return Manner.INSTANT
+    if not (columns := columns_in(model, text)):
+        return Manner.INSTANT if value_in(model, text, values) in (0, math.inf) else manner
+    size = 0.0 if any(math.isnan(values[x]) for x in columns) else value_in(model, text, values)
     if size is not None and (size < 0 or (not size and rows.rates[k] < 0)):
         raise InputError(
             f"the infusion at t = {rows.times[k]:g} needs a positive {text}. Correct its row."
@@ -104,31 +106,62 @@ def _manner(
 
 
 def own_manner(model: Model, dose: Dose, series: Series) -> Manner:
-    """Of a dose that needs no table."""
-    return _unless_at_once(model, dose, own_manners(dose)[0], series.conditions)
+    """Of a dose that needs no table. An infusion with no length is a bolus, as in a table's row."""
+    manner = own_manners(dose)[0]
+    is_sudden = dose.over is not None and value_in(model, dose.over, series.conditions) == 0
+    is_empty = _is_empty(model, dose, manner, series.conditions)
+    return Manner.INSTANT if is_sudden or is_empty else manner
 
 
-def _unless_at_once(
-    model: Model, dose: Dose, manner: Manner, conditions: Mapping[str, float]
-) -> Manner:
-    """An infusion to which an experiment gives no length is a bolus, as in a table's row."""
-    if manner is not Manner.MODEL_LENGTH or dose.over is None or dose.over in model.ranges:
-        return manner
-    usual = {k: x for k in model.conditions if isinstance(x := model.initial.get(k), float)}
-    return Manner.INSTANT if value_of(model, dose.over, {**usual, **conditions}) == 0 else manner
+def _is_empty(model: Model, dose: Dose, manner: Manner, values: Mapping[str, float]) -> bool:
+    """A placebo at a given rate has no length to divide its amount by."""
+    if manner is Manner.INSTANT or dose.amount in model.dose_columns:
+        return False
+    if manner is Manner.MODEL_LENGTH and dose.over is not None:
+        length = value_in(model, dose.over, values)
+        if length is None or math.isfinite(length):
+            return False
+    return value_in(model, dose.amount, values) == 0
 
 
-def written_out(model: Model, text: str | float) -> sympy.Expr:
+def is_own_time(model: Model, at: str | None) -> bool:
+    """Whether the `at` of a table's dose is its time, and no delay after its row."""
+    return at is not None and model.names["t"] in written_out(model, at).free_symbols
+
+
+def written_out(model: Model, text: str | float | sympy.Expr) -> sympy.Expr:
     """With no definitions left in it."""
-    expression = model.parse(text)
+    expression = text if isinstance(text, sympy.Expr) else model.parse(text)
     while used := expression.free_symbols & model.definitions.keys():
         expression = expression.xreplace({symbol: model.definitions[symbol] for symbol in used})
     return expression
 
 
+def with_defaults(model: Model, expression: sympy.Expr, given: Container[str]) -> sympy.Expr:
+    """With its entry under `initial` in place of each condition that is not `given`."""
+    usual = {model.names[x]: x for x in model.conditions if x in model.initial and x not in given}
+    changing = {model.names[x] for x in ("t", *model.inputs)}  # a default takes these at the start
+    while True:
+        used = expression.free_symbols & usual.keys()
+        found = {x: written_out(model, model.initial[usual[x]]) for x in used}
+        if not (found := {x: v for x, v in found.items() if changing.isdisjoint(v.free_symbols)}):
+            return expression
+        expression = expression.xreplace(found)
+
+
+def value_in(model: Model, text: str, values: Mapping[str, float]) -> float | None:
+    """As `value_of`, in an experiment whose conditions are all among the `values`, or usual."""
+    if text in model.ranges:
+        return values.get(text)
+    return _value(model, with_defaults(model, written_out(model, text), values), values)
+
+
 def value_of(model: Model, text: str, values: Mapping[str, float]) -> float | None:
     """None if `values` do not settle it, and infinite if it has no value there."""
-    expression = written_out(model, text)
+    return _value(model, written_out(model, text), values)
+
+
+def _value(model: Model, expression: sympy.Expr, values: Mapping[str, float]) -> float | None:
     used = expression.free_symbols
     known = {model.names[k]: x for k, x in values.items() if model.names.get(k) in used}
     if not all(map(math.isfinite, known.values())):
@@ -156,7 +189,7 @@ def planned_doses(model: Model, series: Series, origin: float) -> list[Planned]:
     for row in reversed(list(dose_rows(model, series))):
         for i, manner in reversed(row.given):
             dose = model.doses[i]
-            time = 0.0 if "t" in names_in(dose.at or "") else row.time
+            time = 0.0 if is_own_time(model, dose.at) else row.time
             values = {**row.values, "t": row.time}
             found.append(
                 Planned(_plain(model, dose, manner, values, row.duration), time, row, until)
@@ -180,7 +213,7 @@ def _plain(
         for i, word in enumerate(words):
             if word in values:
                 words[i] = f"({values[word]!r})"
-            elif word in model.define and model.inputs and values:
+            elif word in model.define and values:
                 inner = filled(model.define[word])
                 words[i] = word if inner == model.define[word] else f"({inner})"
         return text if words == [word for _, word in tokens(text)] else " ".join(words)

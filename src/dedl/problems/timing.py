@@ -1,16 +1,17 @@
 """When an experiment starts, and what is doubtful about the times of its doses."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import islice, takewhile
 
 import numpy as np
+import sympy
 
 from dedl.data.series import Series
 from dedl.errors import InputError, listed
-from dedl.models.dosing import columns_in
-from dedl.models.expression import names_in
+from dedl.models.dosing import Manner, columns_in
 from dedl.models.model import Model
 from dedl.models.parts import STEADY
-from dedl.problems.regimen import dose_rows, value_of, written_out
+from dedl.problems.regimen import dose_rows, is_own_time, own_manner, value_in, written_out
 
 
 def start_time(model: Model, series: Series) -> float:
@@ -88,17 +89,39 @@ def refuse_early_doses(model: Model, series: Series, start: float) -> None:
 
 def _at_ends(model: Model, text: str, known: dict[str, float]) -> list[float]:
     ends = ({name: ends[end] for name, ends in model.ranges.items()} for end in (0, 1))
-    found = (value_of(model, text, values | known) for values in ends)
+    found = (value_in(model, text, values | known) for values in ends)
     return [value for value in found if value is not None and np.isfinite(value)]
 
 
 def _lags(model: Model, at: str | None, time: float, known: dict[str, float]) -> list[float]:
     if at is None:
         return []
-    return [x - time * ("t" in names_in(at)) for x in _at_ends(model, at, known | {"t": time})]
+    return [x - time * is_own_time(model, at) for x in _at_ends(model, at, known | {"t": time})]
 
 
-def steady_dose_doubts(model: Model, experiments: Iterable[Series]) -> list[str]:
+def dose_doubts(model: Model, experiments: Sequence[Series]) -> list[str]:
+    stalled = (doubt for series in experiments for doubt in _stalled_infusions(model, series))
+    return [*islice(stalled, 1), *_steady_dose_doubts(model, experiments)]
+
+
+def _stalled_infusions(model: Model, series: Series) -> Iterator[str]:
+    """A rate of 0 may mark a control, or as in NONMEM a bolus."""
+    for dose in model.doses:
+        text, stalled = (dose.rate, 0) if dose.over is None else (dose.over, np.inf)
+        if (
+            text is not None
+            and not columns_in(model, dose.amount)
+            and value_in(model, text, series.conditions) == stalled
+            and value_in(model, dose.amount, series.conditions) != 0
+        ):
+            where = f" in '{series.label}'" if series.label else ""
+            yield (
+                f"The infusion into {dose.into} has a rate of 0{where}, so nothing was given. For "
+                "a bolus there, give it an 'over' that is 0; for no dose, an amount that is 0."
+            )
+
+
+def _steady_dose_doubts(model: Model, experiments: Iterable[Series]) -> list[str]:
     """Warnings where NONMEM's rule for a steady state gives something else than one."""
     steady = [(x, x.doses.steady) for x in experiments if x.doses and x.doses.steady.any()]
     if not steady:
@@ -147,8 +170,34 @@ def _is_linear(model: Model) -> bool:
     return True
 
 
-def starts_at_zero(model: Model, series: Series, output: str) -> bool:
-    """Whether it is 0 before any dose, whatever the unknowns are."""
+def changed_at_start(model: Model, series: Series, row: int) -> set[str]:
+    """What doses and events have changed by the time of a `row` that is taken at the start."""
+    time, early = series.times[row], 0 if series.early is None else int(series.early[row])
+    rows = [*takewhile(lambda each: each.time <= time, dose_rows(model, series))]
+    rows = rows[: early - 1] if early else rows
+    if any(each.steady for each in rows):
+        return {*model.states}
+    changed = {name for event in model.events if event.at_start for name in event.set}
+    for each in rows:
+        for dose in (model.doses[i] for i, manner in each.given if manner is Manner.INSTANT):
+            lags = _lags(model, dose.at, each.time, {**series.conditions, **each.values})
+            if dose.at is None or (lags and not any(lags)):
+                changed.add(dose.into)
+    for dose in () if early else model.doses:
+        if (
+            not columns_in(model, dose.amount)
+            and own_manner(model, dose, series) is Manner.INSTANT
+            and (dose.at is None or value_in(model, dose.at, series.conditions) == time)
+            and value_in(model, dose.amount, series.conditions) != 0
+        ):
+            changed.add(dose.into)
+    return changed
+
+
+def starts_at_zero(
+    model: Model, series: Series, output: str, changed: Collection[str] = ()
+) -> bool:
+    """Whether it is 0 at the start, whatever the unknowns are, and what has since `changed`."""
     given = {**model.initial, **series.conditions}
     known = {
         model.names[name]: written_out(model, value)
@@ -156,6 +205,7 @@ def starts_at_zero(model: Model, series: Series, output: str) -> bool:
         if not isinstance(value, tuple) and value != STEADY and name in model.names
     }
     value = written_out(model, output)
+    value = value.xreplace({model.names[name]: sympy.Dummy() for name in changed})
     for _ in range(3):  # an initial value may use others
         value = value.xreplace(known)
     return bool(value.is_Number and value.is_zero)

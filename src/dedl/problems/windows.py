@@ -11,6 +11,7 @@ from dedl.errors import InputError
 from dedl.models.functions import ON_NUMPY, compile_expressions
 from dedl.models.model import Model
 from dedl.models.printing import as_text
+from dedl.problems.regimen import with_defaults, written_out
 
 
 def window_lengths(model: Model, series: Series, window: sympy.Expr) -> Array:
@@ -18,11 +19,10 @@ def window_lengths(model: Model, series: Series, window: sympy.Expr) -> Array:
     if window.is_Number:
         return np.full(len(series.times), float(window))
     shown = as_text(window, {symbol: name for name, symbol in model.names.items()})
-    while used := window.free_symbols & model.definitions.keys():
-        window = window.xreplace({symbol: model.definitions[symbol] for symbol in used})
-    usual = {name: x for name, x in model.initial.items() if name in model.conditions}
-    given = {k: x for k, x in (usual | {**series.conditions}).items() if isinstance(x, float)}
-    values: dict[sympy.Expr, Any] = {model.names[k]: np.float64(x) for k, x in given.items()}
+    window = with_defaults(model, written_out(model, window), series.conditions)
+    values: dict[sympy.Expr, Any] = {
+        model.names[name]: np.float64(x) for name, x in series.conditions.items()
+    }
     values[model.names["t"]] = series.times
     if series.inputs:
         symbols = (model.names[name] for name in series.inputs.names)

@@ -21,7 +21,7 @@ from dedl.models.variability import split_spreads
 from dedl.problems.draws import TAIL
 from dedl.problems.effects import check_within_distributions
 from dedl.problems.outcome import Estimate, Outcome
-from dedl.problems.timing import steady_dose_doubts
+from dedl.problems.timing import dose_doubts
 from dedl.results import summary
 from dedl.results.changes import change_doubts, changed, model_of
 from dedl.results.dates import with_dates
@@ -207,7 +207,7 @@ def predicted(
     times, field = series.times, best.dynamics
     scenario = Scenario.of(best, series, run, start)
     solved = forecast(best, times, series, run=run, initial=start, band=band, verify=True)
-    doubts = steady_dose_doubts(field, [series]) if isinstance(field, Model) else []
+    doubts = dose_doubts(field, [series]) if isinstance(field, Model) else []
     if message := solved.doubt or blow_up_warning(times, solved.states, best.outputs):
         doubts.append(message)
     elif best.covered:
