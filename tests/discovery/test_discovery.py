@@ -10,6 +10,7 @@ from scipy.signal import lfilter
 
 from dedl.data.noise import add_noise
 from dedl.data.series import Series
+from dedl.discovery.coverage import forecast_doubts
 from dedl.discovery.discover import discover
 from dedl.discovery.network.field import Network
 from dedl.errors import InputError
@@ -207,6 +208,34 @@ def test_an_input_that_acts_only_between_the_samples_is_found():
     inputs = Inputs(("u",), switches, np.outer(pulses, [0, 1, 0]).reshape(-1, 1))
     outcome = discover([Series(("x",), times, noisy(truth, 0.03), inputs)])
     assert rollout_error(outcome, times, truth, inputs) < 0.03
+
+
+def test_an_input_is_covered_only_as_far_as_it_acted_on_the_measurements():
+    times = 0.25 * np.arange(120)
+    drive = np.where(times < 20, times // 4 % 2, 6.0)  # the plan goes on after the last sample
+    x = lfilter([0, 1 - np.exp(-0.25)], [1, -np.exp(-0.25)], drive)[:81, None]  # x' = u - x
+    planned = Inputs(("u",), times, drive[:, None])
+    outcome = discover([Series(("x",), times[:81], noisy(x, 0.02), planned)])
+
+    def doubts(inputs):
+        series = Series((), times[:81], np.empty((81, 0)), inputs)
+        return " ".join(forecast_doubts(outcome, series.times, series, 0, None))
+
+    def pulse(height):
+        return Inputs(("u",), np.array([0, 5.03, 5.04]), np.array([[0.5], [height], [0.5]]))
+
+    assert (outcome.covered[1].points.min(), outcome.covered[1].points.max()) == (0, 1)
+    assert "outside" not in doubts(planned) + doubts(pulse(1.0))
+    assert "At t = 5.03 the solution is outside the range of u" in doubts(pulse(5.0))
+
+
+def test_states_before_the_first_measurement_are_not_covered():
+    times = np.linspace(100, 106, 61)
+    x = 20 * np.exp(100 - times)[:, None]
+    values = np.where(x < 3, x + 0.01 * np.random.default_rng(0).standard_normal(x.shape), np.nan)
+    outcome = discover([Series(("x",), times, values)])
+    assert 2 < outcome.covered[0].points.max() < 3.1
+    assert "At t = 100 the solution is out" in next(forecast_doubts(outcome, times, None, 0, None))
 
 
 def test_noise_that_grows_with_the_signal_does_not_hide_the_tail():

@@ -8,6 +8,7 @@ import numpy as np
 
 from dedl.arrays import Array
 from dedl.data.series import Series
+from dedl.models.inputs import Inputs
 from dedl.problems.outcome import Covered, Outcome
 from dedl.solvers.forecast import forecast
 from dedl.solvers.solution import at_times
@@ -29,14 +30,38 @@ def spread_out(z: Array, count: int) -> Array:
     return np.sort(chosen)
 
 
-def covered_by(states: Array, experiments: Sequence[Series]) -> Iterator[Covered]:
-    """The fitted `states`, and the range of each input."""
+def covered_by(
+    experiments: Sequence[Series], paths: Sequence[tuple[Array, Array]]
+) -> Iterator[Covered]:
+    """The fitted states, and the range of each input, from each experiment's first measurement to
+    its last. `paths` hold each one's times (T,) and states (T, n)."""
+    parts, given = [], []
+    for series, (times, path) in zip(experiments, paths, strict=True):
+        if len(measured := series.times[np.isfinite(series.values).any(axis=1)]):
+            parts.append(path[(times >= measured[0]) & (times <= measured[-1])])
+            given += [(series.inputs, measured)] if series.inputs else []
+    states = np.vstack(parts)
     yield Covered(Covered.STATES, states[spread_out(states, MOST_POINTS)])
-    given = [series.inputs for series in experiments if series.inputs]
-    for i, name in enumerate(given[0].names if given else ()):
-        values = np.concatenate([inputs.values[:, i] for inputs in given])
+    acted = [inputs(_acting(inputs, times)) for inputs, times in given]
+    for i, name in enumerate(given[0][0].names if given else ()):
+        values = np.concatenate([each[:, i] for each in acted])
         even = np.linspace(values.min(), values.max(), 20)[:, None]
         yield Covered(f"the range of {name} in the data", even, inputs=(i,))
+
+
+def _with_samples(inputs: Inputs, times: Array) -> Array:
+    """With the inputs' own times between them, so that no brief pulse is missed."""
+    inside = (inputs.times > times.min()) & (inputs.times < times.max())
+    every = np.union1d(times, inputs.times[inside])
+    return every[::-1] if times[0] > times[-1] else every
+
+
+def _acting(inputs: Inputs, times: Array) -> Array:
+    """Likewise, without the end whose value is held only beyond the `times`."""
+    every = _with_samples(inputs, times)
+    if inputs.interpolate:
+        return every
+    return every[every != (times.min() if inputs.hold == "next" else times.max())]
 
 
 def outside(covered: Covered, path: Array) -> Array:
@@ -61,15 +86,19 @@ def forecast_doubts(
     solve = partial(forecast, times=grid, series=series, run=run, initial=initial)
     solved = solve(outcome)
     for covered in outcome.covered:
+        when, paths = grid, [solved.states]
         if covered.calls:
-            paths = [solve(outcome, band=False, columns=call).states for call in covered.calls]
+            when = _with_samples(series.inputs, grid) if series.inputs else grid
+            paths = [
+                solve(outcome, times=when, band=False, columns=call).states
+                for call in covered.calls
+            ]
         elif covered.inputs:
-            paths = [series.inputs(grid)[:, list(covered.inputs)]] if series.inputs else []
-        else:
-            paths = [solved.states]
+            when = _acting(series.inputs, grid) if series.inputs else grid
+            paths = [series.inputs(when)[:, list(covered.inputs)]] if series.inputs else []
         if (strayed := np.any([outside(covered, path) for path in paths], axis=0)).any():
             yield (
-                f"At t = {grid[strayed][0]:.4g} the solution is outside {covered.label}, so from "
+                f"At t = {when[strayed][0]:.4g} the solution is outside {covered.label}, so from "
                 "there it is an extrapolation."
             )
             break

@@ -145,12 +145,14 @@ def _outcome(
     warnings: list[str],
 ) -> Outcome:
     """With how well the field retraces the data, and where those lie."""
-    frame, field, runs = best.structure.data.frame, draws[0].dynamics, []
+    frame, field, runs, fitted = best.structure.data.frame, draws[0].dynamics, [], []
     for series, own, track, x in zip(
         experiments, draws[0].own, best.problem.tracks, best.point.states, strict=True
     ):
         theta, start = np.split(draws[0].estimate[own], [-len(field.states)])
         runs.append(FittedRun(float(series.times[0]), start, frame.decode(track.sampler @ x)))
+        times = np.r_[series.times[0] + frame.time_scale * track.grid.times, series.times]
+        fitted.append((times, np.vstack([frame.decode(x), runs[-1].states])))
     values = np.vstack([series.values for series in experiments])
     if frame.reduces or rough:  # the solver's noise is then not that of the columns
         noise = np.sqrt(np.nanmean((np.vstack([run.states for run in runs]) - values) ** 2, axis=0))
@@ -178,7 +180,7 @@ def _outcome(
         draws=draws,
         details=details,
         functions=functions,
-        covered=tuple(covered_by(frame.decode(np.vstack(best.point.states)), experiments)),
+        covered=tuple(covered_by(experiments, fitted)),
     )
     paths = [
         forecast(outcome, series.times, series, run=run, band=False).states
