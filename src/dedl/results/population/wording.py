@@ -32,7 +32,10 @@ def population_facts(outcome: Outcome) -> Iterator[str]:
         return
     assert isinstance(model := outcome.dynamics, Model)
     if found.likelihood == "focei":
-        yield f"Likelihood: FOCEI; NONMEM's objective function value is {fit.nonmem_objective:.3f}"
+        yield (
+            f"Likelihood: FOCEI; NONMEM's objective function value is {fit.nonmem_objective:.3f}, "
+            "if the noise is normal and no value is censored"
+        )
     else:
         yield f"Likelihood: exact and marginal, with a numerical error of {found.nll_error:.2g}"
     kinds = dict.fromkeys(model.varies.values())
