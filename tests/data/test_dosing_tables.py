@@ -1,10 +1,8 @@
 """Dosing tables against matrix exponentials, SciPy and NONMEM's own output."""
 
-import os
 import re
 import runpy
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -79,10 +77,8 @@ def test_the_comparison_sees_a_misread_table(tmp_path):
     assert check_states(case, tmp_path)[0] > 1e-3
 
 
-def test_nonmem_s_own_patterns(tmp_path):
-    if not (path := Path(os.environ.get("DEDL_DATA", ""), "dosing_tables", "nmtest.csv")).is_file():
-        pytest.skip("DEDL_DATA holds no dosing_tables")
-    errors = nmtest_errors(path, tmp_path)
+def test_nonmem_s_own_patterns(public_data, tmp_path):
+    errors = nmtest_errors(public_data / "dosing_tables" / "nmtest.csv", tmp_path)
     assert len(errors) == 54 and np.max([each[:2] for each in errors.values()]) < 1e-3
     assert sum(any("beyond its II" in text for text in each[2]) for each in errors.values()) == 12
 
