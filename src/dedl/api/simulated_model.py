@@ -10,6 +10,7 @@ import numpy as np
 from dedl.arrays import Array
 from dedl.data.dataset import Dataset
 from dedl.data.labels import set_codes, set_labels
+from dedl.data.plausibility import YEARS_FROM, late_start_remedy
 from dedl.data.series import Series
 from dedl.data.wanted import Wanted
 from dedl.errors import InputError, listed
@@ -23,8 +24,6 @@ from dedl.results.times import blow_up_warning, checked_values
 from dedl.solvers.solution import steady_state_doubt
 from dedl.solvers.verification import verified_solution
 from dedl.text import placed
-
-YEARS_FROM = 1500  # a first time from here on is a year or a clock's, and not counted from a start
 
 
 class TrueValues:
@@ -96,8 +95,7 @@ class TrueValues:
         if late and system.t0 is None and not system.doses and Wanted.of(system).known_starts:
             yield (
                 f"The initial values were applied at t = {late:g}, the first of the times, since "
-                "the model has no t0. If they hold at time 0, add 't0: 0' to the model; if they do "
-                f"hold at {late:g}, add 't0: {late:g}'."
+                f"the model has no t0. {late_start_remedy(late)}"
             )
 
 

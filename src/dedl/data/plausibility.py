@@ -17,6 +17,8 @@ from dedl.data.unused import unused_columns
 from dedl.data.wanted import Wanted
 from dedl.data.words import says
 
+YEARS_FROM = 1500  # a first time from here on is a year or a clock's, and not counted from a start
+
 # Nines, and the ends of the ranges of integers.
 _SENTINEL = re.compile(
     r"-99|-?99\.9+|-?(?:[679]9{2,}(?:\.9+)?|8{4,}|3276[78]|6553[56]|214748364[78]|4294967295)"
@@ -144,21 +146,27 @@ def _misplaced_start(parsed: ParsedTable) -> Iterator[str]:
     for series in _beginning(parsed):
         first, span = series.times[0], series.times[-1] - series.times[0]
         where = f" of '{series.label}'" if series.label else ""
-        if wanted.t0 is not None and first - wanted.t0 > 15 * span > 0 and first > 1500:
+        if wanted.t0 is not None and first - wanted.t0 > 15 * span > 0 and first > YEARS_FROM:
             yield (
                 f"The model starts at t0 = {wanted.t0:g}, and the data{where} only at "
                 f"{first:.10g}. If the times are years or a computer's clock, set t0 on that "
                 "scale, or leave it out."
             )
             return
-        late = wanted.t0 is None and first > 0 and (first <= 3 * span or first < 1500)
+        late = wanted.t0 is None and first > 0 and (first <= 3 * span or first < YEARS_FROM)
         if late and wanted.known_starts and not _starts_here(series, wanted):
             yield (
                 f"The model's known initial values were applied at t = {first:g}, the first "
-                f"row{where}, since it has no t0. If they hold at time 0, add 't0: 0' to the "
-                f"model; if they do hold at {first:g}, add 't0: {first:g}'."
+                f"row{where}, since it has no t0. {late_start_remedy(first)}"
             )
             return
+
+
+def late_start_remedy(first: float) -> str:
+    return (
+        f"If they hold at time 0, add 't0: 0' to the model; if they do hold at {first:g}, add "
+        f"'t0: {first:g}'."
+    )
 
 
 def _starts_here(series: Series, wanted: Wanted) -> bool:
